@@ -6,8 +6,8 @@ import { mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
-import { Database } from '../dist/libs/issuer/src/database/database.js';
 import { createIssuer, IssuerService } from '../dist/libs/issuer/src/index.js';
+import { Kernel } from '../dist/libs/issuer/src/kernel/kernel.js';
 
 const SIZES = [10_000, 100_000];
 const LOOKUPS = 5000;
@@ -44,7 +44,7 @@ async function timeLookups(issuer, size) {
 async function measure(name, location) {
   const basePath = mkdtempSync(join(tmpdir(), 'gatehouse-bench-'));
   const app = await createIssuer({ jwt: { basePath }, database: location }, { logger: false });
-  const [issuer, database] = [app.get(IssuerService), app.get(Database)];
+  const [issuer, database] = [app.get(IssuerService), app.get(Kernel).database];
   const rows = [];
   try {
     await app.init();

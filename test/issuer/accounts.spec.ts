@@ -1,9 +1,7 @@
 import { hash as bcrypt } from '@node-rs/bcrypt';
 import { getIntrospectionQuery } from 'graphql';
 import { decodeJwt } from 'jose';
-import { DatabaseUsers } from '../../libs/issuer/src/users/database-users.js';
-import { Database } from '../../libs/issuer/src/database/database.js';
-import { Passwords } from '../../libs/issuer/src/passwords/passwords.js';
+import { DatabaseUsers } from '../../libs/issuer/src/kernel/user-sources/database-users.js';
 import { ADAPTERS } from '../support/app.js';
 import { movableClock, newIdentifier, PASSWORD, startIssuer } from './issuer.js';
 
@@ -54,7 +52,7 @@ describe.each(ADAPTERS)('the issuer on %s', (adapter) => {
 
     it('answers a wrong password and an unknown user alike, after one hash each', async () => {
       const { user } = await issuer.register();
-      const turns = jest.spyOn(issuer.app.get(Passwords).turns, 'take');
+      const turns = jest.spyOn(issuer.kernel.passwords.turns, 'take');
       const wrong = await issuer.login(user.identifier, 'wrong');
       delete wrong.headers.date;
       expect(turns).toHaveBeenCalledTimes(1);
@@ -66,7 +64,7 @@ describe.each(ADAPTERS)('the issuer on %s', (adapter) => {
 
     it('stores Argon2id, and upgrades a bcrypt hash at the first good login', async () => {
       const identifier = newIdentifier();
-      const store = new DatabaseUsers(issuer.app.get(Database));
+      const store = new DatabaseUsers(issuer.kernel.database);
       await store.insert({ id: 'imported', identifier, password: await bcrypt(PASSWORD, 4) });
       const stored = async () => (await issuer.service.findUser({ identifier })).password;
 

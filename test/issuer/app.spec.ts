@@ -3,7 +3,7 @@ import { existsSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { hashSync } from '@node-rs/bcrypt';
 import { createRemoteJWKSet, decodeJwt, decodeProtectedHeader, jwtVerify } from 'jose';
-import { ISSUER_ERROR_CODES } from '../../libs/issuer/src/errors/issuer.error.js';
+import { issuerErrorCodes } from '../../libs/issuer/src/kernel/errors/issuer.error.js';
 import { UNREADABLE_BODIES } from '../apps/fixtures.js';
 import { ADAPTERS } from '../support/app.js';
 import { startPostgres } from '../support/postgres.js';
@@ -170,7 +170,7 @@ describe('the manual and the admin command, beside a running issuer', () => {
       { sub: 'alice', scope: 'tool:write' },
       { client_id: 'billing', scope: 'tool:write' },
     ]);
-    expect(ISSUER_ERROR_CODES.filter((code) => !manual.includes(`| \`${code}\``))).toEqual([]);
+    expect(issuerErrorCodes().filter((code) => !manual.includes(`| \`${code}\``))).toEqual([]);
   });
 
   it('adds a user, grants scopes and sets a password', async () => {

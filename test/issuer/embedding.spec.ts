@@ -15,7 +15,6 @@ import { isPublicRoute, JwtAuthModule, JwtGuard } from 'nestjs-gatehouse';
 import { IssuerModule, IssuerService, UserType } from 'nestjs-gatehouse/issuer';
 import * as oauth from 'oauth4webapi';
 import { map } from 'rxjs';
-import { KeyStore } from '../../libs/issuer/src/keys/key-store.js';
 import { ADAPTERS, startApp } from '../support/app.js';
 import { runExample } from '../support/docs.js';
 import { freePort } from '../support/processes.js';
@@ -111,8 +110,8 @@ it('has each group of operations only with its option, whatever ran before in th
   }
   expect(counts).toEqual([
     [1, 6, 2],
-    [2, 15, 3],
-    [1, 9, 3],
+    [2, 16, 3],
+    [1, 10, 3],
     [1, 6, 2],
   ]);
 });
@@ -201,10 +200,10 @@ describe.each(ADAPTERS)('in a REST application on %s', (adapter) => {
 
   it("gives JwtGuard the keys in process, and follows a key's withdrawal", async () => {
     const clock = movableClock();
-    const { send, service, app } = await start({}, { clock });
+    const { send, service, kernel } = await start({}, { clock });
     const { accessToken: token, user } = await service.register(ada);
     expect((await send('/auth/sessions', { token })).status).toBe(200);
-    await app.get(KeyStore).rotate({ publishForMs: 0, withdrawOthers: true });
+    await kernel.keyStore.rotate({ publishForMs: 0, withdrawOthers: true });
     clock.advance(1000);
     expect((await send('/auth/sessions', { token })).body.code).toBe('invalid_signature');
     expect(

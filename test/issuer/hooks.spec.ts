@@ -6,7 +6,7 @@ import { Parent, ResolveField, Resolver } from '@nestjs/graphql';
 import { hashSync } from '@node-rs/bcrypt';
 import { decodeJwt } from 'jose';
 import { Hook, IssuerError, IssuerService, localStore, UserType } from 'nestjs-gatehouse/issuer';
-import { HOOK_NAMES } from '../../libs/issuer/src/hooks/hook.types.js';
+import { HOOK_NAMES } from '../../libs/issuer/src/kernel/hooks/hook.types.js';
 import { ADAPTERS } from '../support/app.js';
 import { until } from '../support/processes.js';
 import { moduleOf, newFolder, newIdentifier, PASSWORD, startIssuer } from './issuer.js';

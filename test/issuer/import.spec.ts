@@ -3,8 +3,7 @@ import { join } from 'node:path';
 import { Readable } from 'node:stream';
 import { hashSync } from '@node-rs/bcrypt';
 import fc from 'fast-check';
-import { Database } from '../../libs/issuer/src/database/database.js';
-import { rowsOf } from '../../libs/issuer/src/import/rows.js';
+import { rowsOf } from '../../libs/issuer/src/features/import/rows.js';
 import { admin, newFolder, PASSWORD, startIssuer } from './issuer.js';
 
 const HASH = hashSync(PASSWORD, 4);
@@ -12,7 +11,7 @@ let issuer;
 beforeAll(async () => {
   issuer = await startIssuer();
 });
-beforeEach(() => issuer.app.get(Database).run((db) => db.deleteFrom('gatehouse_users').execute()));
+beforeEach(() => issuer.kernel.database.run((db) => db.deleteFrom('gatehouse_users').execute()));
 
 const load = (content, options) => issuer.service.importUsers(Buffer.from(content), options);
 const users = async () => (await issuer.service.listUsers()).users;

@@ -45,7 +45,7 @@ describe('the folder of keys and data', () => {
 it('needs only the packages of the features that are on, and names the others', () => {
   const project = newFolder();
   const absent =
-    /^(graphql|@apollo|@as-integrations|class-|otpauth|pg$|@nestjs\/(graphql|apollo)|@node-rs\/bcrypt)/;
+    /^(graphql|@apollo|@as-integrations|class-transformer|@zxcvbn|otpauth|pg$|@nestjs\/(graphql|apollo|swagger)|@node-rs\/bcrypt)/;
   const modules = join(ROOT, 'node_modules');
   const names = readdirSync(modules).flatMap((name) =>
     name.startsWith('@') ? readdirSync(join(modules, name)).map((inner) => `${name}/${inner}`) : name,

@@ -6,7 +6,10 @@ import { GatehouseModule } from 'nestjs-gatehouse';
 import { IssuerModule, IssuerService } from 'nestjs-gatehouse/issuer';
 import { startApp } from '../support/app.js';
 import { TOTP } from 'otpauth';
-import { Mailer } from '../../libs/issuer/src/mail/mailer.js';
+import { FEATURES } from '../../libs/issuer/src/features/index.js';
+import { Database } from '../../libs/issuer/src/kernel/database/database.js';
+import { migrationsOf } from '../../libs/issuer/src/kernel/declarations/issuer.js';
+import { Kernel } from '../../libs/issuer/src/kernel/kernel.js';
 import { send } from '../support/http.js';
 import { freePort, ROOT, startBuiltApp, temporaryFolder } from '../support/processes.js';
 
@@ -28,6 +31,8 @@ export function newFolder() {
   atEnd(() => rmSync(folder, { recursive: true, force: true }));
   return folder;
 }
+
+export const openDatabase = (location) => Database.open(location, { migrations: migrationsOf(FEATURES) });
 
 let users = 0;
 export const newIdentifier = () => `user${++users}@example.com`;
@@ -117,7 +122,14 @@ export async function startIssuer(
   const close = () => (closing ??= running.close());
   atEnd(close);
   const service = running.app.get(IssuerService);
-  return { ...running, ...clientOf(running.url), close, service, folder: jwt.basePath };
+  return {
+    ...running,
+    ...clientOf(running.url),
+    close,
+    service,
+    kernel: running.app.get(Kernel),
+    folder: jwt.basePath,
+  };
 }
 
 /** An issuer that keeps its messages. `sent(kind)` waits for those in progress, and takes the ones of that kind. */
@@ -128,7 +140,7 @@ export async function startMailing(options = {}, start = {}) {
     start,
   );
   const sent = async (kind) => {
-    await issuer.app.get(Mailer).drain();
+    await issuer.kernel.mailer.drain();
     const taken = messages.filter((message) => message.kind === kind);
     messages = [];
     return taken;

@@ -5,8 +5,7 @@ import { ApolloDriver } from '@nestjs/apollo';
 import { GraphQLModule } from '@nestjs/graphql';
 import { createLocalJWKSet, decodeProtectedHeader, jwtVerify } from 'jose';
 import { createIssuer, IssuerModule } from 'nestjs-gatehouse/issuer';
-import { KeyStore } from '../../libs/issuer/src/keys/key-store.js';
-import { Upkeep } from '../../libs/issuer/src/database/upkeep.js';
+import { Upkeep } from '../../libs/issuer/src/kernel/upkeep.js';
 import { ADAPTERS, httpAdapter, startApp } from '../support/app.js';
 import { send } from '../support/http.js';
 import { admin, atEnd, clientOf, KEY_SECRET, movableClock, newFolder, startIssuer } from './issuer.js';
@@ -144,7 +143,7 @@ describe.each([
     await two.service.rotateKeys({ algorithm: 'Ed25519', publishFor: 0 });
     await pass(70 * MINUTE);
     expect(await onBoth(async (issuer) => decodeProtectedHeader(await mint(issuer)).alg)).toBe('Ed25519');
-    const store = one.app.get(KeyStore);
+    const store = one.kernel.keyStore;
     expect(await store.open((await store.list()).find(({ kid }) => kid === old))).toBeUndefined();
   });
 });
@@ -165,13 +164,13 @@ describe('the admin command and the keys', () => {
     ['the wrong folder', undefined, { DATA_DIR: newFolder() }, /not the issuer's folder/],
   ])('refuses to rotate with %s', async (_, hasSecret, env, message) => {
     const issuer = await startIssuer({ keySecret: hasSecret && 'k'.repeat(32) });
-    const before = await issuer.app.get(KeyStore).list();
+    const before = await issuer.kernel.keyStore.list();
     const { status, stderr } = await rotate(['--database', join(issuer.folder, 'issuer.db')], {
       DATA_DIR: issuer.folder,
       ...env,
     });
     expect([status, stderr]).toEqual([1, expect.stringMatching(message)]);
-    expect((await issuer.app.get(KeyStore).list()).map(({ kid }) => kid)).toEqual([before[0].kid]);
+    expect((await issuer.kernel.keyStore.list()).map(({ kid }) => kid)).toEqual([before[0].kid]);
     await issuer.service.checkHealth();
   });
 

@@ -1,6 +1,6 @@
 import { HttpException, RequestTimeoutException, ServiceUnavailableException } from '@nestjs/common';
 import { Hook, IssuerError } from 'nestjs-gatehouse/issuer';
-import { HOOK_NAMES } from '../../libs/issuer/src/hooks/hook.types.js';
+import { HOOK_NAMES } from '../../libs/issuer/src/kernel/hooks/hook.types.js';
 import { moduleOf, PASSWORD, startMailing } from './issuer.js';
 
 let script, issuer;

@@ -1,17 +1,21 @@
 import { randomUUID } from 'node:crypto';
 import fc from 'fast-check';
-import { toMs } from '../../libs/issuer/src/options/duration.js';
-import { parseBasic } from '../../libs/issuer/src/http/oauth-request.js';
+import { toMs } from '../../libs/issuer/src/kernel/options/duration.js';
+import { parseBasic } from '../../libs/issuer/src/kernel/http/oauth-request.js';
 import {
   randomSecret,
   sessionIdOf,
   successorOf,
   wasIssuedBy,
   writeRefreshToken,
-} from '../../libs/issuer/src/tokens/refresh-token.js';
-import { isIdentifier, normalizeIdentifier, tidyIdentifier } from '../../libs/issuer/src/users/identifier.js';
-import { isPasswordHash } from '../../libs/issuer/src/passwords/hash-formats.js';
-import { parseUsersFile } from '../../libs/issuer/src/users/users-file.js';
+} from '../../libs/issuer/src/kernel/tokens/refresh-token.js';
+import {
+  isIdentifier,
+  normalizeIdentifier,
+  tidyIdentifier,
+} from '../../libs/issuer/src/kernel/users/identifier.js';
+import { isPasswordHash } from '../../libs/issuer/src/kernel/passwords/hash-formats.js';
+import { parseUsersFile } from '../../libs/issuer/src/kernel/user-sources/users-file.js';
 
 const anyText = fc.string({ unit: 'binary' });
 const letters = fc.string({

@@ -1,6 +1,5 @@
 import { decodeJwt } from 'jose';
 import { Hook } from 'nestjs-gatehouse/issuer';
-import { Database } from '../../libs/issuer/src/database/database.js';
 import { until } from '../support/processes.js';
 import {
   codeAt,
@@ -66,9 +65,9 @@ describe('password reset', () => {
       token: expect.stringMatching(/^[\w-]{43}$/),
       user: { id: user.id, identifier: user.identifier },
     });
-    const rows = await issuer.app
-      .get(Database)
-      .run((db) => db.selectFrom('gatehouse_mail_tokens').selectAll().execute());
+    const rows = await issuer.kernel.database.run((db) =>
+      db.selectFrom('gatehouse_mail_tokens').selectAll().execute(),
+    );
     expect(JSON.stringify(rows)).not.toContain(message.token);
     expect(await reset(message.token, 'short')).toMatchObject({ reason: 'invalid_input' });
     expect(await reset(message.token)).toBe(true);

@@ -6,7 +6,7 @@ import { decodeJwt } from 'jose';
 import { JwtAuthModule, JwtGuard } from 'nestjs-gatehouse';
 import { localStore } from 'nestjs-gatehouse/issuer';
 import * as oauth from 'oauth4webapi';
-import { Upkeep } from '../../libs/issuer/src/database/upkeep.js';
+import { Upkeep } from '../../libs/issuer/src/kernel/upkeep.js';
 import { ADAPTERS } from '../support/app.js';
 import { until } from '../support/processes.js';
 import {

@@ -22,7 +22,6 @@ import { send } from '../support/http.js';
 import { freePort, startBuiltApp, until } from '../support/processes.js';
 import { describeWithRedis } from '../support/programs.js';
 import { startRedis } from '../support/redis.js';
-import { TokenStatus } from '../../libs/issuer/src/tokens/token-status.js';
 import {
   admin,
   atEnd,
@@ -139,7 +138,7 @@ describe.each(ADAPTERS)('an issuer and an API that share a store, on %s', (adapt
     expect(await issuer.logout(refreshToken)).toMatchObject({ status: 503, reason: 'store_unavailable' });
     expect(await issuer.refresh(refreshToken)).toMatchObject({ reason: 'invalid_refresh_token' });
     outage.mockRestore();
-    await issuer.app.get(TokenStatus).announceEnded();
+    await issuer.kernel.status.announceEnded();
     expect(await api.codeFor(accessToken)).toBe('token_revoked');
   });
 

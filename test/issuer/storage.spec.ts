@@ -2,8 +2,7 @@ import { join } from 'node:path';
 import { sql } from 'kysely';
 import Sqlite from 'libsql';
 import pg from 'pg';
-import { Database } from '../../libs/issuer/src/database/database.js';
-import { Upkeep } from '../../libs/issuer/src/database/upkeep.js';
+import { Upkeep } from '../../libs/issuer/src/kernel/upkeep.js';
 import { blockWith } from '../support/docs.js';
 import { startPostgres } from '../support/postgres.js';
 import { until } from '../support/processes.js';
@@ -16,6 +15,7 @@ import {
   movableClock,
   newFolder,
   newIdentifier,
+  openDatabase,
   PASSWORD,
   startIssuer,
   times,
@@ -39,11 +39,11 @@ function storageContract(newDatabase, schema) {
       throttle: { perAccount: 5 },
     };
     [one, two] = await times(2, () => startIssuer(options, { gatehouse: { clock } }));
-    database = one.app.get(Database);
+    database = one.kernel.database;
   });
 
   it('gives two instances that start together one schema and one key', async () => {
-    expect(await rowsOf('gatehouse_migrations')).toEqual([{ version: 1 }, { version: 2 }]);
+    expect(await rowsOf('gatehouse_migrations')).toEqual([{ version: 1 }, { version: 2 }, { version: 3 }]);
     expect((await one.keySet()).keys).toHaveLength(1);
     expect(await two.keySet()).toEqual(await one.keySet());
   });
@@ -79,7 +79,7 @@ function storageContract(newDatabase, schema) {
   it('looks users up through an index', async () => {
     const location = await newDatabase();
     const explain = location.startsWith('postgres:') ? 'explain' : 'explain query plan';
-    const database = await Database.open(location);
+    const database = await openDatabase(location);
     for (const column of ['id', 'identifier_key']) {
       const query = sql.raw(`${explain} select record from gatehouse_users where ${column} = 'x'`);
       expect(JSON.stringify((await database.run((db) => query.execute(db))).rows)).toMatch(/index/i);
@@ -216,10 +216,10 @@ function storageContract(newDatabase, schema) {
 
   it('refuses a schema from a newer release', async () => {
     const location = await newDatabase();
-    const newer = await Database.open(location);
-    await newer.run((db) => db.insertInto('gatehouse_migrations').values({ version: 3 }).execute());
+    const newer = await openDatabase(location);
+    await newer.run((db) => db.insertInto('gatehouse_migrations').values({ version: 4 }).execute());
     await newer.close();
-    await expect(Database.open(location)).rejects.toThrow(/schema is version 3.*upgrade nestjs-gatehouse/);
+    await expect(openDatabase(location)).rejects.toThrow(/schema is version 4.*upgrade nestjs-gatehouse/);
   });
 }
 
@@ -228,7 +228,7 @@ describe('storage on SQLite', () => {
 
   it.each(['plain', 'returning'])('commits a %s write that had to wait for a lock', async (kind) => {
     const path = join(newFolder(), 'issuer.db');
-    const database = await Database.open(path);
+    const database = await openDatabase(path);
     const rival = new Sqlite(path);
     rival.exec('begin immediate');
     let tries = 0;
@@ -286,12 +286,12 @@ describeWithPostgres('storage on PostgreSQL', () => {
 
   it('takes the lock back from an instance that fell silent in a transaction', async () => {
     const url = await postgres.createDatabase();
-    const silent = await Database.open(url);
+    const silent = await openDatabase(url);
     let wake;
     const asleep = silent.exclusively(() => new Promise((resolve) => (wake = resolve)));
     await expect(asleep).rejects.toMatchObject({ code: 'store_unavailable' });
     try {
-      await (await until(() => Database.open(url), 'another instance to start', 20_000)).close();
+      await (await until(() => openDatabase(url), 'another instance to start', 20_000)).close();
     } finally {
       wake();
       await silent.close();
@@ -312,7 +312,7 @@ describeWithPostgres('storage on PostgreSQL', () => {
     expect((await admin(['--database', owner, 'users', 'list'])).stderr).toMatch(
       /no tables of the issuer.*--schema/,
     );
-    expect((await admin(['--database', owner, '--schema', 'auth', 'migrate'])).stdout).toContain('version 2');
+    expect((await admin(['--database', owner, '--schema', 'auth', 'migrate'])).stdout).toContain('version 3');
     await expect(startIssuer(options)).rejects.toThrow(/Grant this role USAGE/);
 
     await client.query(blockWith('docs/issuer-operating.md', 'sql', 'GRANT'));
@@ -327,7 +327,7 @@ describeWithPostgres('storage on PostgreSQL', () => {
 
   it('does not show the password of a database that it cannot open', async () => {
     const url = postgres.url.replace('postgres@', 'postgres:hunter2@').replace(/\w+$/, 'absent');
-    const error = await Database.open(url).catch((error) => error);
+    const error = await openDatabase(url).catch((error) => error);
     expect(error.message).toMatch(/Cannot open the PostgreSQL database.*"absent" does not exist/);
     expect(error.stack).not.toContain('hunter2');
   });

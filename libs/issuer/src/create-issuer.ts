@@ -1,7 +1,7 @@
 import { Module, type INestApplication, type NestApplicationOptions } from '@nestjs/common';
 import { NestFactory, type AbstractHttpAdapter } from '@nestjs/core';
 import { IssuerModule } from './issuer.module.js';
-import type { IssuerOptions, IssuerStructure } from './options/issuer.options.js';
+import type { IssuerOptions, IssuerStructure } from './issuer.options.js';
 
 export interface CreateIssuerOptions extends NestApplicationOptions {
   /** Default: Express. */

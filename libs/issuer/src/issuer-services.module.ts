@@ -1,174 +1,139 @@
-import { resolve } from 'node:path';
-import { ConfigurableModuleBuilder, Global, Module, type Provider } from '@nestjs/common';
-import { DiscoveryModule } from '@nestjs/core';
 import {
-  GatehouseCoreModule,
-  GatehouseRuntime,
-  optionError,
-  requirePeers,
-  type Clock,
-} from '../../core/src/index.js';
-import { Database, isPostgres } from './database/database.js';
-import { BuiltInHooks } from './hooks/built-in.hooks.js';
-import { BUILT_IN, HookEngine } from './hooks/hook-engine.js';
-import { explain, IssuerError } from './errors/issuer.error.js';
-import { IssuerLog } from './errors/issuer.log.js';
-import type { IssuerOptions } from './options/issuer.options.js';
-import { IssuerService } from './issuer.service.js';
-import { PLACE, resolveSettings, SETTINGS, type Settings } from './options/issuer.settings.js';
-import { KeyRing } from './keys/key-ring.js';
-import { KeyStore } from './keys/key-store.js';
-import { AccessTokens } from './tokens/access-tokens.js';
-import { Applicants } from './tokens/applicants.js';
+  ConfigurableModuleBuilder,
+  Global,
+  Module,
+  type InjectionToken,
+  type OnApplicationBootstrap,
+  type OnApplicationShutdown,
+  type Provider,
+} from '@nestjs/common';
+import { DiscoveryModule, DiscoveryService } from '@nestjs/core';
+import { GatehouseCoreModule, GatehouseRuntime, optionError, requirePeers } from '../../core/src/index.js';
 import { OWN_ISSUER, type OwnIssuer } from '../../jwt/src/index.js';
-import { Logins } from './accounts/logins.js';
-import { Recovery } from './accounts/recovery.js';
-import { ServiceCalls } from './accounts/service-calls.js';
-import { UserChanges } from './accounts/user-changes.js';
-import { ClientGrants } from './clients/client-grants.js';
-import { Clients } from './clients/clients.js';
-import { ignoreInGit } from './database/data-folder.js';
-import { RefreshCookie } from './http/refresh-cookie.js';
-import { Replies } from './http/replies.js';
-import { Counters } from './limits/counters.js';
-import { MailTokens } from './mail/mail-tokens.js';
-import { Mailer } from './mail/mailer.js';
-import { Minting } from './tokens/minting.js';
-import { SecondFactor } from './totp/second-factor.js';
-import { TotpVault } from './totp/totp-vault.js';
-import { Grants } from './tokens/grants.js';
-import { Sessions } from './tokens/sessions.js';
-import { TokenStatus } from './tokens/token-status.js';
-import { Upkeep } from './database/upkeep.js';
-import { Accounts } from './accounts/accounts.js';
-import { DatabaseUsers } from './users/database-users.js';
-import { LoginThrottle } from './limits/login-throttle.js';
-import { Passwords } from './passwords/passwords.js';
-import { userSource } from './users/user-source.js';
-import { Users } from './users/users.js';
+import { TokenBindings } from '../../veritoken/src/index.js';
+import { OPTIONS } from './api/nest/tokens.js';
+import { FEATURES } from './features/index.js';
+import { checkedOptions, type IssuerOptions } from './issuer.options.js';
+import { IssuerService } from './issuer.service.js';
+import { Database } from './kernel/database/database.js';
+import { Issuer, migrationsOf } from './kernel/declarations/issuer.js';
+import { IssuerLog } from './kernel/errors/issuer.log.js';
+import { IssuerEvents } from './kernel/events/issuer-events.js';
+import { hooksOf } from './kernel/hooks/hook.decorator.js';
+import { Kernel } from './kernel/kernel.js';
+import type { KernelOptions } from './kernel/options/kernel.options.js';
+import { isPostgres, PLACE } from './kernel/options/rules.js';
+import { resolveSettings } from './kernel/options/settings.js';
+import { SessionVerifier } from './kernel/tokens/session.verifier.js';
+import { Upkeep } from './kernel/upkeep.js';
 
 const { ConfigurableModuleClass, MODULE_OPTIONS_TOKEN } = new ConfigurableModuleBuilder<IssuerOptions>()
   .setClassMethodName('forRoot')
   .build();
 
-const DatabaseSource = userSource(-Infinity);
+/** The options that stand beside `useFactory`, and that may come from it as well. */
+export const BESIDE_FACTORY = Symbol('IssuerOptions beside useFactory');
 
-/** Names every missing package at once, so that one command mends the boot. */
-function checkedSettings(options: IssuerOptions): Settings {
-  const settings = resolveSettings(options);
-  const engine = isPostgres(settings.database) ? 'pg' : 'libsql';
+function hookProvidersOf(discovery: DiscoveryService): object[] {
+  const providers = new Set<object>();
+  for (const wrapper of [...discovery.getProviders(), ...discovery.getControllers()]) {
+    const instance: unknown = wrapper.instance;
+    if (typeof instance !== 'object' || instance === null || !hooksOf(instance).length) continue;
+    if (!wrapper.isDependencyTreeStatic() || wrapper.isTransient) {
+      throw optionError(
+        PLACE,
+        `${instance.constructor.name} has hooks, so neither it nor its dependencies may be request-scoped or transient.`,
+      );
+    }
+    providers.add(instance);
+  }
+  return [...providers];
+}
+
+async function openIssuer(
+  options: IssuerOptions,
+  runtime: GatehouseRuntime,
+  discovery: DiscoveryService,
+  bindings: TokenBindings | undefined,
+): Promise<Issuer> {
+  // The kernel sends only the notices that the features have declared.
+  const settings = resolveSettings(options as KernelOptions);
+  // All that are missing are named at once, so that one command mends the boot.
   requirePeers('IssuerModule, with these options,', [
     '@node-rs/argon2',
-    engine,
-    ...(settings.totp ? ['otpauth' as const] : []),
+    isPostgres(settings.database) ? 'pg' : 'libsql',
+    ...(settings.passwords.refuseCommon ? (['@zxcvbn-ts/language-common'] as const) : []),
+    ...FEATURES.flatMap((feature) => feature.peers?.(options) ?? []),
   ]);
-  return settings;
+  const database = await Database.open(settings.database, {
+    migrations: migrationsOf(FEATURES),
+    schema: settings.schema,
+    outdated: settings.migrate ? 'migrate' : 'refuse',
+  });
+  try {
+    const kernel = new Kernel(settings, database, {
+      clock: runtime.clock,
+      store: runtime.store,
+      log: new IssuerLog(),
+      bindings,
+      viewOf: (request) => runtime.viewOf(request),
+      hookProviders: () => hookProvidersOf(discovery),
+    });
+    const issuer = new Issuer(kernel, FEATURES, options);
+    await kernel.loadKeys();
+    return issuer;
+  } catch (error) {
+    await database.close();
+    throw error;
+  }
 }
 
-/** Provides one of the plain classes that the admin command also uses. */
-function onDatabase<T>(
-  provide: new (...args: never[]) => T,
-  make: (database: Database, settings: Settings, clock: Clock) => T,
-): Provider {
-  return {
-    provide,
-    inject: [Database, SETTINGS, GatehouseRuntime],
-    useFactory: (database: Database, settings: Settings, { clock }: GatehouseRuntime) =>
-      make(database, settings, clock),
-  };
-}
+const fromKernel = (provide: InjectionToken, pick: (kernel: Kernel) => unknown): Provider => ({
+  provide,
+  inject: [Issuer],
+  useFactory: ({ kernel }: Issuer) => pick(kernel),
+});
 
 const services: Provider[] = [
-  { provide: SETTINGS, inject: [MODULE_OPTIONS_TOKEN], useFactory: checkedSettings },
   {
-    provide: Database,
-    inject: [SETTINGS],
-    useFactory: ({ database, schema, migrate }: Settings) =>
-      Database.open(database, { schema, outdated: migrate ? 'migrate' : 'refuse' }),
+    provide: OPTIONS,
+    inject: [MODULE_OPTIONS_TOKEN, { token: BESIDE_FACTORY, optional: true }],
+    useFactory: (options: IssuerOptions, beside?: IssuerOptions) =>
+      checkedOptions(beside ? { ...checkedOptions(options), ...beside } : options),
   },
   {
-    provide: Passwords,
-    inject: [SETTINGS],
-    useFactory: ({ passwords }: Settings) => new Passwords(passwords),
+    provide: Issuer,
+    inject: [OPTIONS, GatehouseRuntime, DiscoveryService, { token: TokenBindings, optional: true }],
+    useFactory: openIssuer,
   },
-  onDatabase(Clients, (database, _, clock) => new Clients(database, clock)),
-  onDatabase(Sessions, (database, { sessions }, clock) => new Sessions(database, sessions, clock)),
-  onDatabase(Counters, (database, { throttle }, clock) => new Counters(database, throttle.windowMs, clock)),
-  onDatabase(MailTokens, (database, _, clock) => new MailTokens(database, clock)),
-  onDatabase(TotpVault, (database, { jwt, keySecrets }) => new TotpVault(database, jwt.basePath, keySecrets)),
-  {
-    provide: LoginThrottle,
-    inject: [Counters, SETTINGS],
-    useFactory: (counters: Counters, { throttle }: Settings) => new LoginThrottle(counters, throttle),
-  },
-  {
-    provide: Users,
-    inject: [HookEngine, Clients, SETTINGS],
-    useFactory: (hooks: HookEngine, clients: Clients, { mail }: Settings) =>
-      new Users(hooks, clients, mail !== undefined),
-  },
-  onDatabase(
-    KeyStore,
-    (database, { jwt, keySecrets }, clock) => new KeyStore(database, clock, jwt.basePath, keySecrets),
-  ),
-  onDatabase(DatabaseSource, (database) =>
-    Object.assign(new DatabaseSource(new DatabaseUsers(database)), { [BUILT_IN]: true }),
-  ),
-  {
-    provide: KeyRing,
-    inject: [KeyStore, SETTINGS, GatehouseRuntime, IssuerLog, Database],
-    async useFactory(
-      store: KeyStore,
-      settings: Settings,
-      { clock }: GatehouseRuntime,
-      log: IssuerLog,
-      database: Database,
-    ) {
-      const ring = new KeyRing(store, settings, clock, (line) => log.warn(line));
-      await ring.start().catch(async (error: unknown) => {
-        await database.close();
-        throw error instanceof IssuerError ? optionError(PLACE, `${explain(error)}.`) : error;
-      });
-      ignoreInGit(settings.jwt.basePath, resolve(settings.database));
-      return ring;
-    },
-  },
-  {
-    provide: OWN_ISSUER,
-    inject: [KeyRing, SETTINGS],
-    useFactory: (ring: KeyRing, { jwt }: Settings): OwnIssuer => ({
-      name: jwt.issuer,
-      keys: () => ring.published(),
-    }),
-  },
-  {
-    provide: AccessTokens,
-    inject: [KeyRing, SETTINGS, GatehouseRuntime],
-    useFactory: (keys: KeyRing, { jwt }: Settings, { clock }: GatehouseRuntime) =>
-      new AccessTokens(keys, jwt, clock),
-  },
-  Accounts,
-  Applicants,
-  BuiltInHooks,
-  ClientGrants,
-  Grants,
-  HookEngine,
-  IssuerLog,
+  fromKernel(Kernel, (kernel) => kernel),
+  fromKernel(Upkeep, (kernel) => new Upkeep(kernel)),
+  fromKernel(IssuerEvents, ({ events }) => events),
+  fromKernel(SessionVerifier, ({ sessionVerifier }) => sessionVerifier),
+  fromKernel(OWN_ISSUER, ({ settings, keyRing }): OwnIssuer => ({
+    name: settings.jwt.issuer,
+    keys: () => keyRing.published(),
+  })),
   IssuerService,
-  Logins,
-  Mailer,
-  Minting,
-  Recovery,
-  RefreshCookie,
-  Replies,
-  SecondFactor,
-  ServiceCalls,
-  TokenStatus,
-  Upkeep,
-  UserChanges,
 ];
 
 /** Everything but the routes. It is global, so that any module's hooks can inject `IssuerService`. */
 @Global()
 @Module({ imports: [GatehouseCoreModule, DiscoveryModule], providers: services, exports: services })
-export class IssuerServicesModule extends ConfigurableModuleClass {}
+export class IssuerServicesModule
+  extends ConfigurableModuleClass
+  implements OnApplicationBootstrap, OnApplicationShutdown
+{
+  constructor(private readonly upkeep: Upkeep) {
+    super();
+  }
+
+  onApplicationBootstrap(): Promise<void> {
+    return this.upkeep.start();
+  }
+
+  /** Runs after the HTTP server has closed, so requests in flight keep their database. */
+  onApplicationShutdown(): Promise<void> {
+    return this.upkeep.stop();
+  }
+}

@@ -4,19 +4,22 @@ import {
   type DynamicModule,
   type NestModule,
 } from '@nestjs/common';
+import { HttpAdapterHost } from '@nestjs/core';
 import { checkOptions, is, optionError, optionsRequired } from '../../core/src/index.js';
-import { graphqlModules } from './graphql/load.js';
-import { Answers } from './http/answers.js';
-import { Discovery } from './http/discovery.js';
-import { Middlewares } from './http/middlewares.js';
-import { OAuthEndpoints } from './http/oauth-endpoints.js';
-import { OAuthController } from './http/oauth.controller.js';
-import { Replies } from './http/replies.js';
-import { RootRoutes } from './http/root-routes.js';
-import { WellKnownController } from './http/well-known.controller.js';
-import { IssuerServicesModule } from './issuer-services.module.js';
-import type { IssuerOptions, IssuerStructure } from './options/issuer.options.js';
-import { PLACE } from './options/issuer.settings.js';
+import { graphqlModules } from './api/graphql/load.js';
+import { Answers } from './api/oauth/answers.js';
+import { Discovery } from './api/oauth/discovery.js';
+import { Middlewares } from './api/middlewares/middlewares.js';
+import { OAuthEndpoints } from './api/oauth/oauth-endpoints.js';
+import { OAuthController } from './api/oauth/oauth.controller.js';
+import { RootRoutes } from './api/oauth/root-routes.js';
+import { WellKnownController } from './api/oauth/well-known.controller.js';
+import { restModule } from './api/rest/rest.module.js';
+import type { RestOptions } from './api/rest/rest.options.js';
+import { BESIDE_FACTORY, IssuerServicesModule } from './issuer-services.module.js';
+import type { IssuerOptions, IssuerStructure } from './issuer.options.js';
+import { Kernel } from './kernel/kernel.js';
+import { PLACE } from './kernel/options/rules.js';
 
 const HAS_OPTIONS = Symbol('IssuerModule has options');
 
@@ -38,11 +41,16 @@ function assemble(services: DynamicModule, structure: IssuerStructure): DynamicM
   return {
     module: IssuerModule,
     providers: [{ provide: HAS_OPTIONS, useValue: true }],
-    imports: [services, ...imports, ...(graphql ? graphqlModules(prefix, graphqlServer) : [])],
+    imports: [services, ...imports, restModule(), ...(graphql ? graphqlModules(prefix, graphqlServer) : [])],
   };
 }
 
-/** An authentication service: accounts over GraphQL or `IssuerService`, a key set, discovery and OAuth endpoints. */
+/**
+ * An authentication service: accounts over GraphQL, REST or `IssuerService`, a key set, discovery and OAuth endpoints.
+ *
+ * @example
+ * IssuerModule.forRoot({ graphql: false, rest: true, jwt: { issuer: 'https://api.example.com', audience: 'api' } })
+ */
 @Module({
   controllers: [WellKnownController, OAuthController],
   providers: [
@@ -57,7 +65,8 @@ function assemble(services: DynamicModule, structure: IssuerStructure): DynamicM
 export class IssuerModule implements NestModule {
   constructor(
     private readonly middlewares: Middlewares,
-    private readonly replies: Replies,
+    private readonly kernel: Kernel,
+    private readonly adapterHost: HttpAdapterHost,
   ) {}
 
   static forRoot({
@@ -79,14 +88,17 @@ export class IssuerModule implements NestModule {
     graphql,
     graphqlPrefix,
     graphqlServer,
+    rest,
     ...options
-  }: ConfigurableModuleAsyncOptions<IssuerOptions> & IssuerStructure): DynamicModule {
+  }: ConfigurableModuleAsyncOptions<IssuerOptions> & IssuerStructure & RestOptions): DynamicModule {
     const structure = { imports: options.imports, graphql, graphqlPrefix, graphqlServer };
-    return assemble(IssuerServicesModule.forRootAsync(options), structure);
+    const services = IssuerServicesModule.forRootAsync(options);
+    if (rest !== undefined) services.providers?.push({ provide: BESIDE_FACTORY, useValue: { rest } });
+    return assemble(services, structure);
   }
 
   configure(): Promise<void> {
-    this.replies.watch();
+    this.kernel.replies.watch(this.adapterHost.httpAdapter);
     return this.middlewares.mount();
   }
 }

@@ -28,6 +28,7 @@ const PEERS = {
   '@nestjs/throttler': { oldest: [6, 0], install: '6' },
   '@node-rs/argon2': { oldest: [2, 0], install: '2' },
   '@node-rs/bcrypt': { oldest: [1, 0], install: '1' },
+  '@zxcvbn-ts/language-common': { oldest: [4, 0], install: '4' },
   graphql: { oldest: [16, 0], install: '16' },
   ioredis: { oldest: [4, 0], install: '5' },
   kysely: { oldest: [0, 28], install: '0.28' },

@@ -5,9 +5,10 @@ import { isRecord, messageOf, printable, requirePeers } from '../../../core/src/
 process.stdout.on('error', ({ code }: NodeJS.ErrnoException) => process.exit(code === 'EPIPE' ? 0 : 1));
 
 try {
-  requirePeers('gatehouse-issuer', ['@nestjs/common', 'kysely']);
-  const { adminProgram } = await import('./program.js');
-  await adminProgram().parseAsync();
+  requirePeers('gatehouse-issuer', ['@nestjs/common', '@nestjs/core', 'kysely']);
+  const { adminProgram } = await import('../api/cli/program.js');
+  const { FEATURES } = await import('../features/index.js');
+  await adminProgram(FEATURES).parseAsync();
 } catch (error) {
   const { detail } = isRecord(error) ? error : {};
   console.error(`error: ${printable(typeof detail === 'string' ? detail : messageOf(error), 1000)}`);

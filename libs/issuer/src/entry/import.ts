@@ -4,7 +4,9 @@ import './peers.js';
 export const {
   createIssuer,
   Hook,
+  ISSUER_CHANNEL,
   IssuerError,
+  IssuerEvents,
   IssuerModule,
   IssuerService,
   localStore,
