@@ -2,7 +2,7 @@ import { createPrivateKey, generateKeyPairSync } from 'node:crypto';
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { decodeJwt, decodeProtectedHeader, SignJWT } from 'jose';
-import { SIGNING_ALGORITHMS } from '../../libs/issuer/src/kernel/keys/signing-key.js';
+import { SIGNING_ALGORITHMS } from '../../libs/issuer/src/kernel/options/algorithms.js';
 import { movableClock, startIssuer } from './issuer.js';
 
 const clock = movableClock();

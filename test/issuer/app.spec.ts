@@ -167,6 +167,7 @@ describe('the manual and the admin command, beside a running issuer', () => {
     expect(claims).toMatchObject([
       { identifier: 'ada@example.com' },
       { identifier: 'ada@example.com' },
+      { identifier: 'ada@example.com' },
       { sub: 'alice', scope: 'tool:write' },
       { client_id: 'billing', scope: 'tool:write' },
     ]);

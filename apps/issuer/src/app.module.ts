@@ -2,11 +2,12 @@ import { Module, type DynamicModule } from '@nestjs/common';
 import { VeriTokenModule } from 'nestjs-gatehouse';
 import { IssuerModule } from 'nestjs-gatehouse/issuer';
 import { gatehouseRoot } from '../../common/gatehouse-root.js';
+import { EventLog } from './event-log.js';
 import { HealthController } from './health.controller.js';
 import { MintController } from './mint.controller.js';
 import type { Settings } from './settings.js';
 
-@Module({ controllers: [HealthController] })
+@Module({ controllers: [HealthController], providers: [EventLog] })
 export class AppModule {
   static with(settings: Settings): DynamicModule {
     const {
@@ -31,7 +32,9 @@ export class AppModule {
           database: settings.databaseUrl,
           schema,
           migrate,
-          mail,
+          mail: mail && { ...mail, confirmAddresses: settings.confirmAddresses },
+          passwords: { refuseCommon: settings.refuseCommonPasswords },
+          rest: settings.rest,
           totp: true,
           selfService: true,
           refreshCookie: settings.refreshCookie !== 'false' && {

@@ -17,6 +17,8 @@ await run('issuer', async () => {
       exposedHeaders: ['DPoP-Nonce', 'Retry-After'],
     });
   }
+  if (settings.rest)
+    await import('./openapi.js').then(({ serveOpenApi }) => serveOpenApi(app, !settings.isProduction));
   await listen(app, settings);
   if (settings.demoMode)
     new Logger('Issuer').warn('Demo mode: POST /mint gives anyone a token for any user.');

@@ -7,6 +7,7 @@ import { ApiKeysModule } from './api-keys/api-keys.module.js';
 import { MeResolver } from './graphql/me.resolver.js';
 import { HealthController } from './health.controller.js';
 import { McpController } from './mcp/mcp.controller.js';
+import { NotesController } from './notes/notes.controller.js';
 import { ProtectedController } from './protected/protected.controller.js';
 import { TheftController } from './protected/theft.controller.js';
 import type { Settings } from './settings.js';
@@ -28,7 +29,7 @@ import { WebhooksModule } from './webhooks/webhooks.module.js';
       includeStacktraceInErrorResponses: false,
     }),
   ],
-  controllers: [HealthController, ProtectedController, TheftController, McpController],
+  controllers: [HealthController, ProtectedController, TheftController, NotesController, McpController],
   providers: [MeResolver],
 })
 export class AppModule {
