@@ -63,7 +63,15 @@ describe.each(ADAPTERS)('the sample app on %s', (HTTP_ADAPTER) => {
       body: { user: { sub: 'bob' } },
     });
     expect((await call('/protected/tools', { token: plain, json: {} })).body.code).toBe('insufficient_scope');
-    for (const path of ['/protected/tools', '/bound/transfer', '/skills', '/mcp']) {
+    const preview = async (json) => (await call('/notes/preview', { token: plain, json })).body;
+    expect(await preview({ text: 'Hello' })).toEqual({
+      owner: 'alice',
+      text: 'Hello',
+      visibility: 'private',
+    });
+    for (const json of [{}, [], { text: 7 }, { text: 'a', visibility: 'all' }, { text: 'a', owner: 'bob' }])
+      expect(await preview(json)).toMatchObject({ statusCode: 400, code: 'invalid_input' });
+    for (const path of ['/protected/tools', '/bound/transfer', '/skills', '/mcp', '/notes/preview']) {
       expect((await call(path, { method: 'POST' })).body.code).toBe('missing_token');
     }
   });

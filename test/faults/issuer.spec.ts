@@ -215,12 +215,14 @@ describeWithPostgres('Issuer', () => {
     expect((await refresh(ask, refreshToken)).verdict).toBe('invalid_refresh_token');
     expect((await login(ask, identifier, NEW_PASSWORD)).verdict).toBe('invalid_credentials');
 
-    // The factor is on, its confirming code is spent, and the authenticator's next one works.
+    // Confirming is one transaction, so the factor is not on with recovery codes that nobody has seen.
     const bob = await register(ask, 'bob');
     const { secret } = await startTotp(ask, bob.accessToken);
     await killIn('update on gatehouse_totp', `new.user_id = '${bob.user.id}'`, (ask) =>
       confirmTotp(ask, bob.accessToken, secret),
     );
+    expect((await login(ask, 'bob')).verdict).toBe('ok');
+    expect((await confirmTotp(ask, bob.accessToken, secret)).verdict).toBe('ok');
     expect((await login(ask, 'bob')).verdict).toBe('second_factor_required');
     const next = new TOTP({ secret }).generate({ timestamp: Date.now() + 30_000 });
     expect((await login(ask, 'bob', undefined, next)).verdict).toBe('ok');
@@ -260,6 +262,7 @@ describeWithPostgres('Issuer', () => {
     expect(await db.rows('select version from gatehouse_migrations')).toEqual([
       { version: 1 },
       { version: 2 },
+      { version: 3 },
     ]);
     await load.expectNoHarm();
   });

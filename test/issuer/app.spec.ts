@@ -9,7 +9,7 @@ import { ADAPTERS } from '../support/app.js';
 import { startPostgres } from '../support/postgres.js';
 import { ROOT, until } from '../support/processes.js';
 import { describeWithPostgres } from '../support/programs.js';
-import { admin, atEnd, KEY_SECRET, newFolder, PASSWORD, startService } from './issuer.js';
+import { admin, atEnd, codeAt, KEY_SECRET, newFolder, PASSWORD, startService } from './issuer.js';
 import { newKeyPair } from '../support/keys.js';
 
 describe.each(ADAPTERS)('the issuer app on %s', (HTTP_ADAPTER) => {
@@ -89,6 +89,7 @@ it.each([
   [{ DEMO_MODE: 'true', NODE_ENV: 'production' }, /refused when NODE_ENV=production/],
   [{ PUBLIC_URL: 'auth.example' }, /PUBLIC_URL must be an http or https URL/],
   [{ SMTP_URL: 'smtp://127.0.0.1:1' }, /SMTP_URL needs MAIL_FROM and RESET_URL and VERIFY_URL/],
+  [{ CONFIRM_ADDRESSES: 'true' }, /CONFIRM_ADDRESSES=true needs SMTP_URL/],
   [{ DATABASE_URL: 'mysql://localhost/users' }, /cannot start.*must be a postgres/],
 ])('refuses to start with %j', async (env, message) => {
   await expect(startService(env)).rejects.toThrow(message);
@@ -206,6 +207,50 @@ describe('the manual and the admin command, beside a running issuer', () => {
     expect(await app.login(user.identifier)).toMatchObject({ reason: 'invalid_credentials' });
   });
 
+  it('finds a user by id, renames one, and never guesses which is meant', async () => {
+    const { user } = await app.register();
+    const impostor = (await app.register(user.id)).user;
+    const shown = async (line) => JSON.parse((await run(line)).stdout);
+    expect(await shown(`users show ${impostor.id}`)).toMatchObject({ identifier: user.id });
+    expect((await run(`users disable ${impostor.id}`)).stderr).toContain('add --id');
+    expect(await shown(`users rename --id ${user.id} renamed@example.com`)).toMatchObject({ id: user.id });
+    expect((await app.login('renamed@example.com')).user.id).toBe(user.id);
+  });
+
+  it('has the running issuer log its changes as JSON, and mail its notices', async () => {
+    const { user, accessToken } = await app.register();
+    const { secret } = await app.startTotp(accessToken);
+    const codes = await app.mutate('confirmTotp', { code: codeAt(secret, Date.now()) }, accessToken);
+    expect(JSON.parse((await run(`users show ${user.id}`)).stdout)).toMatchObject({
+      totpEnabled: true,
+      recoveryCodesLeft: 10,
+    });
+    await run(`users reset-totp ${user.identifier}`);
+    expect(await app.me(accessToken)).toMatchObject({ reason: 'token_revoked' });
+    await until(() =>
+      app.output().includes(`To: ${user.identifier}\nSubject: Your authenticator was removed`),
+    );
+    const events = app
+      .output()
+      .match(/^\{.*$/gm)
+      .map((line) => JSON.parse(line));
+    expect(events.filter(({ userId }) => userId === user.id).map(({ type, by }) => [type, by])).toEqual([
+      ['registered', undefined],
+      ['login', undefined],
+      ['totp_enabled', 'user'],
+      ['totp_disabled', 'operator'],
+    ]);
+    for (const hidden of [PASSWORD, secret, codes[0], accessToken])
+      expect(app.output()).not.toContain(hidden);
+  });
+
+  it('logs everybody out', async () => {
+    const sessions = [await app.register(), await app.register()];
+    expect((await run('users logout --all')).stdout).toMatch(/^Ended \d+ sessions/);
+    for (const { refreshToken } of sessions)
+      expect(await app.refresh(refreshToken)).toMatchObject({ reason: 'invalid_refresh_token' });
+  });
+
   it('prints each message in demo mode', async () => {
     const { user } = await app.register();
     await app.mutate('requestPasswordReset', { identifier: user.identifier });
@@ -220,6 +265,15 @@ describe('the manual and the admin command, beside a running issuer', () => {
     const next = JSON.parse((await run('clients rotate reports --overlap 1h')).stdout);
     expect((await app.oauth('token', { grant_type: 'client_credentials', ...next })).status).toBe(200);
     expect((await ask()).status).toBe(200);
+    const listed = (await run('clients list')).stdout
+      .trim()
+      .split('\n')
+      .map((line) => JSON.parse(line));
+    expect(listed).toContainEqual({
+      client_id: 'reports',
+      scope: 'read write',
+      created_at: expect.any(String),
+    });
     await run('clients remove reports');
     expect((await ask()).status).toBe(401);
   });
@@ -258,6 +312,8 @@ describe('the manual and the admin command, beside a running issuer', () => {
     ['users add ADA', PASSWORD, /identifier is taken/],
     ['users add bob', hashSync(PASSWORD, 4), /is a hash.*Add --hashed/],
     ['users add bob', 'short', /8 to 256 characters/],
+    ['users --refuse-common add bob', '12345678', /most common passwords/],
+    ['users logout', '', /Name one user, or give --all/],
     ['users grant nobody read', '', /no user "nobody"/],
     ['keys rotate --publish-for soon', '', /--publish-for must be/],
   ])('explains what is wrong with "%s" in one line', async (line, input, message) => {

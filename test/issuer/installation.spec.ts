@@ -59,9 +59,9 @@ it('needs only the packages of the features that are on, and names the others', 
   writeFileSync(
     join(project, 'main.js'),
     `import { createIssuer, IssuerService } from 'nestjs-gatehouse/issuer';
-    const base = { graphql: false, jwt: { algorithm: 'ES256' } };
+    const base = { graphql: false, rest: true, jwt: { algorithm: 'ES256' } };
     const start = (options) => createIssuer({ ...base, ...options }, { logger: false }).then((app) => app.init());
-    for (const options of [{ graphql: true }, { totp: true }, { database: 'postgres://127.0.0.1:1/x' }])
+    for (const options of [{ graphql: true }, { totp: true }, { passwords: { refuseCommon: true } }, { database: 'postgres://127.0.0.1:1/x' }])
       await start(options).catch(({ message }) => console.log(message));
     const issuer = (await start()).get(IssuerService);
     await issuer.importUsers([{ email: 'b', password: '$2b$04$${'a'.repeat(53)}' }]).catch(({ message }) => console.log(message));
@@ -74,6 +74,7 @@ it('needs only the packages of the features that are on, and names the others', 
   ).toEqual([
     expect.stringMatching(/npm install graphql@16 @nestjs\/graphql@14 .*`graphql: false`/),
     expect.stringContaining('npm install otpauth@9'),
+    expect.stringContaining('npm install @zxcvbn-ts/language-common@4'),
     expect.stringContaining('npm install pg@8'),
     expect.stringContaining('npm install @node-rs/bcrypt@1'),
     'Bearer',

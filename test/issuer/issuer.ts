@@ -5,6 +5,7 @@ import { Module } from '@nestjs/common';
 import { GatehouseModule } from 'nestjs-gatehouse';
 import { IssuerModule, IssuerService } from 'nestjs-gatehouse/issuer';
 import { startApp } from '../support/app.js';
+import { decodeJwt } from 'jose';
 import { TOTP } from 'otpauth';
 import { FEATURES } from '../../libs/issuer/src/features/index.js';
 import { Database } from '../../libs/issuer/src/kernel/database/database.js';
@@ -101,6 +102,8 @@ export function clientOf(url) {
         body: new URLSearchParams(parameters).toString(),
         headers: { 'content-type': 'application/x-www-form-urlencoded', ...headers },
       }),
+    /** A REST route. It is a GET without `json`. */
+    rest: (path, json, token, request) => send(`${url}/auth/${path}`, { json, token, ...request }),
     keySet: async () => (await send(`${url}/.well-known/jwks.json`)).body,
   };
 }
@@ -136,7 +139,7 @@ export async function startIssuer(
 export async function startMailing(options = {}, start = {}) {
   let messages = [];
   const issuer = await startIssuer(
-    { mail: { send: (message) => messages.push(message) }, ...options },
+    { ...options, mail: { send: (message) => messages.push(message), ...options.mail } },
     start,
   );
   const sent = async (kind) => {
@@ -151,6 +154,16 @@ export async function startMailing(options = {}, start = {}) {
   };
   return { ...issuer, sent, resetToken };
 }
+
+/** The operations of the session that a login gave. */
+export const accountOf = ({ service }, { accessToken }) => service.accountOf(decodeJwt(accessToken));
+
+/** `done`, or the code with which a call of the service failed. */
+export const outcomeOf = (promise) =>
+  promise.then(
+    () => 'done',
+    (error) => error.code ?? Promise.reject(error),
+  );
 
 /** The built apps/issuer, as a process of its own. */
 export async function startService(env) {

@@ -7,14 +7,23 @@ import { atEnd, startService } from './issuer.js';
 it.each(ADAPTERS)('takes a user through every account flow of apps/issuer on %s', async (HTTP_ADAPTER) => {
   const smtp = await startSmtp();
   atEnd(smtp.close);
-  const app = await startService({ HTTP_ADAPTER, ...smtp.env, TRUSTED_PROXIES: 'loopback' });
+  const app = await startService({
+    HTTP_ADAPTER,
+    ...smtp.env,
+    TRUSTED_PROXIES: 'loopback',
+    CONFIRM_ADDRESSES: 'true',
+    REFUSE_COMMON_PASSWORDS: 'true',
+  });
   const [identifier, newPassword] = ['ada@example.com', 'a password to remember'];
   const linkIn = async (subject) =>
     new URL(/https:\S+/.exec((await smtp.received(identifier, subject)).text)[0]);
 
+  expect(await app.register(identifier, 'password')).toMatchObject({ reason: 'weak_password' });
   const first = await app.register(identifier);
   await app.mutate('requestEmailVerification', {}, first.accessToken);
-  expect(await app.mutate('verifyEmail', { token: (await linkIn(/^Verify/)).hash.slice(1) })).toBe(true);
+  expect(
+    await app.mutate('verifyEmail', { token: (await linkIn(/^Verify/)).hash.slice(1) }, first.accessToken),
+  ).toBe(true);
 
   const authenticator = URI.parse((await app.startTotp(first.accessToken)).uri);
   const [recoveryCode] = await app.mutate(

@@ -2,12 +2,12 @@ import { join } from 'node:path';
 import { startPostgres } from '../support/postgres.js';
 import { describeWithPostgres } from '../support/programs.js';
 import { admin, atEnd, newFolder, startIssuer } from './issuer.js';
-import { schema1 } from './schema-1.js';
+import { RELEASED, schema1 } from './released-data.js';
 
-const FORMS = ['files', 'sealed'];
-
-describe('schema 1 on SQLite', () => {
-  it.each(FORMS)('opens whole with keys in %s form', async (form) => (await schema1(form)).expectWhole());
+describe('released data on SQLite', () => {
+  it.each(RELEASED)('opens whole from schema %i, with keys in %s form', async (_, __, open) =>
+    (await open()).expectWhole(),
+  );
 
   it('is left as it is by a backup, and by an issuer that may not migrate', async () => {
     const { basePath, options } = await schema1('files');
@@ -26,14 +26,14 @@ describe('schema 1 on SQLite', () => {
   });
 });
 
-describeWithPostgres('schema 1 on PostgreSQL', () => {
+describeWithPostgres('released data on PostgreSQL', () => {
   let postgres;
   beforeAll(async () => {
     postgres = await startPostgres();
     atEnd(() => postgres.stop());
   });
 
-  it.each(FORMS)('opens whole with keys in %s form', async (form) =>
-    (await schema1(form, await postgres.createDatabase())).expectWhole(),
+  it.each(RELEASED)('opens whole from schema %i, with keys in %s form', async (_, __, open) =>
+    (await open(await postgres.createDatabase())).expectWhole(),
   );
 });

@@ -11,6 +11,7 @@ import {
 } from '../../libs/issuer/src/kernel/tokens/refresh-token.js';
 import {
   isIdentifier,
+  looseIdentifier,
   normalizeIdentifier,
   tidyIdentifier,
 } from '../../libs/issuer/src/kernel/users/identifier.js';
@@ -27,16 +28,19 @@ const splice = (text, at, length, insert) => {
 };
 
 describe('identifiers', () => {
-  it('have one form whatever the case, space and Unicode form', () => {
+  const text = fc.oneof(anyText, letters);
+
+  it('that are no addresses have one form whatever the case, space and Unicode form', () => {
+    const names = text.filter((name) => !looseIdentifier(name).includes('@'));
     fc.assert(
-      fc.property(fc.oneof(anyText, letters), fc.constantFrom('NFC', 'NFD', 'NFKC', 'NFKD'), (text, form) => {
-        const key = normalizeIdentifier(text);
+      fc.property(names, fc.constantFrom('NFC', 'NFD', 'NFKC', 'NFKD'), (name, form) => {
+        const key = normalizeIdentifier(name);
         for (const spelling of [
           key,
-          text.normalize(form),
-          ` ${text}\t`,
-          tidyIdentifier(text),
-          text.toLowerCase(),
+          name.normalize(form),
+          ` ${name}\t`,
+          tidyIdentifier(name),
+          name.toLowerCase(),
         ]) {
           expect(normalizeIdentifier(spelling)).toBe(key);
         }
@@ -44,8 +48,30 @@ describe('identifiers', () => {
     );
   });
 
-  it('keeps the stored form of version 1', () => {
-    expect([' Zoe\u0308 Straße', 'ＡＤＡ\u200b@Example.COM', 'ΟΔΟΣ', 'İ'].map(normalizeIdentifier)).toEqual([
+  it('that are addresses keep their form, and join only what the stored form of schema 1 joined', () => {
+    fc.assert(
+      fc.property(text, text, (local, domain) => {
+        const address = `${local}@${domain}`;
+        const key = normalizeIdentifier(address);
+        for (const spelling of [key, address.normalize('NFD'), ` ${address}\t`]) {
+          expect(normalizeIdentifier(spelling)).toBe(key);
+        }
+        expect(looseIdentifier(key)).toBe(looseIdentifier(address));
+      }),
+    );
+  });
+
+  it('never take another character for an ASCII letter in an address, unless NFC does', () => {
+    const joined = [];
+    for (let point = 0x80; point <= 0x1ffff; point++) {
+      const character = String.fromCodePoint(point);
+      if (/^[ -~]*$/.test(normalizeIdentifier(`a${character}a@example.com`))) joined.push(character);
+    }
+    expect(joined.filter((character) => !/^[ -~]$/.test(character.normalize('NFC')))).toEqual([]);
+  });
+
+  it('keeps the stored form of schema 1', () => {
+    expect([' Zoe\u0308 Straße', 'ＡＤＡ\u200b@Example.COM', 'ΟΔΟΣ', 'İ'].map(looseIdentifier)).toEqual([
       'zoë strasse',
       'ada@example.com',
       'οδος',

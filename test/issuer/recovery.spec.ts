@@ -57,7 +57,7 @@ async function verifyToken(accessToken) {
 describe('password reset', () => {
   it('mails the stored address, keeps only a hash, and works once', async () => {
     const { user } = await issuer.register('Strasse@example.com');
-    await request('STRAßE@example.com');
+    await request(' STRASSE@example.com');
     const [message] = await issuer.sent('reset');
     expect(message).toEqual({
       kind: 'reset',
@@ -91,8 +91,8 @@ describe('password reset', () => {
 
     const later = await issuer.resetToken(user.identifier);
     await issuer.service.setDisabled(user.id, true);
-    await reset(later, PASSWORD);
-    expect(await issuer.login(user.identifier)).toMatchObject({ reason: 'account_disabled' });
+    expect(await reset(later, PASSWORD)).toMatchObject(VOID);
+    expect(await issuer.login(user.identifier, NEW)).toMatchObject({ reason: 'account_disabled' });
   });
 
   it.each([
@@ -102,6 +102,14 @@ describe('password reset', () => {
       ({ accessToken }) => issuer.changePassword(accessToken, PASSWORD, 'changed once'),
     ],
     ['an operator does', ({ user }) => issuer.service.updateUser({ id: user.id }, { password: PASSWORD })],
+    [
+      'the user is banned, even if enabled again',
+      async ({ user }) => {
+        for (const disabled of [true, false]) await issuer.service.setDisabled(user.id, disabled);
+      },
+    ],
+    ['the user is logged out everywhere', ({ user }) => issuer.service.endSessions(user.id)],
+    ['everybody is', () => issuer.service.endAllSessions()],
     ['the user is deleted', ({ user }) => issuer.service.deleteUser(user.id)],
     [
       'the address changes, even back again',
@@ -163,7 +171,7 @@ describe('password reset', () => {
 
   it('logs a failure to send, without the token', async () => {
     const failing = await startIssuer({
-      mail: { send: ({ token }) => Promise.reject(new Error(`refused ${token}`)) },
+      mail: { confirmAddresses: true, send: ({ token }) => Promise.reject(new Error(`refused ${token}`)) },
     });
     const { identifier } = (await failing.register()).user;
     expect(await failing.mutate('requestPasswordReset', { identifier })).toBe(true);

@@ -3,7 +3,17 @@ import { join } from 'node:path';
 import { decodeJwt } from 'jose';
 import { Hook } from 'nestjs-gatehouse/issuer';
 import { URI } from 'otpauth';
-import { codeAt, KEY_SECRET, moduleOf, newFolder, PASSWORD, startIssuer, startMailing } from './issuer.js';
+import {
+  accountOf,
+  codeAt,
+  outcomeOf,
+  KEY_SECRET,
+  moduleOf,
+  newFolder,
+  PASSWORD,
+  startIssuer,
+  startMailing,
+} from './issuer.js';
 
 const STEP = 30_000;
 const WRONG = { reason: 'invalid_code' };
@@ -20,7 +30,10 @@ class Claims {
 }
 
 beforeAll(async () => {
-  issuer = await startMailing({ totp: { issuer: 'Acme' }, imports: [moduleOf(Claims)] }, start);
+  issuer = await startMailing(
+    { totp: { issuer: 'Acme' }, selfService: true, imports: [moduleOf(Claims)] },
+    start,
+  );
 });
 
 async function enrol(on = issuer) {
@@ -113,6 +126,95 @@ it('is turned off with both factors, or by an operator', async () => {
   expect(await lost.login(undefined)).toHaveProperty('accessToken');
 });
 
+it('ends the sessions that have not passed it when it is turned on', async () => {
+  const here = await issuer.register();
+  const older = await issuer.login(here.user.identifier);
+  const { secret } = await issuer.startTotp(here.accessToken);
+  await issuer.mutate('confirmTotp', { code: codeAt(secret, now) }, here.accessToken);
+  expect(await issuer.changePassword(older.accessToken, PASSWORD, 'taken over')).toMatchObject({
+    reason: 'token_revoked',
+  });
+  expect(await issuer.refresh(older.refreshToken)).toMatchObject({ reason: 'invalid_refresh_token' });
+  expect(await issuer.changePassword(here.accessToken, PASSWORD, 'still mine')).toBe(true);
+});
+
+it.each([
+  ['changePassword', (account, code) => account.changePassword(PASSWORD, 'a new password', { code })],
+  [
+    'updateMe',
+    (account, code) => account.updateMe({ identifier: `new ${now}`, currentPassword: PASSWORD, code }),
+  ],
+  ['deleteMe', (account, code) => account.deleteMe(PASSWORD, { code })],
+])('asks a session that began without it for a code in %s', async (_, change) => {
+  const { user, next } = await enrol();
+  const account = accountOf(issuer, await issuer.service.startSession(user.id));
+  expect(await outcomeOf(change(account))).toBe('second_factor_required');
+  expect(await outcomeOf(change(account, '000000'))).toBe('invalid_code');
+  expect(await outcomeOf(change(account, next()))).toBe('done');
+});
+
+it('is demanded by startSession only when asked, and then also of a caller who sends no code', async () => {
+  const { user, next } = await enrol();
+  const begin = (options, id = user.id) => issuer.service.startSession(id, undefined, options);
+  expect(await outcomeOf(begin({}))).toBe('done');
+  for (const options of [{ requireSecondFactor: true }, { code: undefined }])
+    expect(await outcomeOf(begin(options))).toBe('second_factor_required');
+  expect(await outcomeOf(begin({ code: 123456 }))).toBe('invalid_input');
+  expect(decodeJwt((await begin({ amr: ['hwk'], code: next() })).accessToken).amr).toEqual(['hwk', 'otp']);
+  expect(await outcomeOf(begin({ requireSecondFactor: true }, (await issuer.register()).user.id))).toBe(
+    'done',
+  );
+});
+
+it("ends the lost phone's session when an operator removes it, and tells the user", async () => {
+  const { user, accessToken } = await enrol();
+  await issuer.service.resetTotp(user.id);
+  expect(await issuer.me(accessToken)).toMatchObject({ reason: 'token_revoked' });
+  expect((await issuer.sent('totp_disabled')).map(({ to }) => to)).toContain(user.identifier);
+});
+
+it('forgets a secret that was never confirmed when the password changes', async () => {
+  const { accessToken } = await issuer.register();
+  const { secret } = await issuer.startTotp(accessToken);
+  await issuer.changePassword(accessToken, PASSWORD, 'a new password');
+  expect(await issuer.mutate('confirmTotp', { code: codeAt(secret, now) }, accessToken)).toMatchObject({
+    reason: 'invalid_input',
+  });
+});
+
+it('shows whether it is on, and counts and renews the recovery codes', async () => {
+  const status = (token) => issuer.graphql('{ me { totpEnabled recoveryCodesLeft } }', {}, { token });
+  const renew = (token, code) =>
+    issuer.mutate('renewRecoveryCodes', { currentPassword: PASSWORD, code }, token);
+  const plain = await issuer.register();
+  await issuer.startTotp(plain.accessToken);
+  expect(await status(plain.accessToken)).toEqual({ totpEnabled: false, recoveryCodesLeft: 0 });
+  expect(await renew(plain.accessToken, '')).toMatchObject({ reason: 'totp_not_enabled' });
+
+  const { user, accessToken, recovery, login, next } = await enrol();
+  await login(recovery[0]);
+  expect(await status(accessToken)).toEqual({ totpEnabled: true, recoveryCodesLeft: 9 });
+  expect(await renew(accessToken, '')).toMatchObject({ reason: 'second_factor_required' });
+  const renewed = await renew(accessToken, next());
+  expect(await issuer.service.totpStatus(user.id)).toEqual({ totpEnabled: true, recoveryCodesLeft: 10 });
+  expect(await login(recovery[1])).toMatchObject(WRONG);
+  expect(await login(renewed[0])).toHaveProperty('accessToken');
+});
+
+it.each(['disableTotp', 'renewRecoveryCodes'])(
+  'lets only the session that spent the last code call %s without one',
+  async (name) => {
+    const { recovery, login } = await enrol();
+    const sessions = [];
+    for (const code of recovery.slice(0, -1)) sessions.push(await login(code));
+    const call = (session) => outcomeOf(accountOf(issuer, session)[name](PASSWORD));
+    expect(await call(sessions[8])).toBe('second_factor_required');
+    const last = await login(recovery[9]);
+    expect(await call(sessions[8])).toBe('second_factor_required');
+    expect(await call(last)).toBe('done');
+  },
+);
+
 it('is not switched off by leaving the option out', async () => {
   const { user } = await enrol();
   const jwt = { basePath: issuer.folder };
@@ -142,6 +244,7 @@ it('keeps secrets encrypted, and moves them from the key file through a change o
   );
 
   const keyless = await startIssuer(options, start);
+  expect(keyless.logs.join()).toMatch(/neither `keySecret` nor .*totp.key opens/);
   expect(await login(next(), keyless)).toMatchObject({ status: 503, reason: 'keys_unavailable' });
   expect(await login(recovery[0], keyless)).toHaveProperty('accessToken');
 });

@@ -1,2 +1,4 @@
-// The issuer's suite that leans most on Nest and @nestjs/graphql.
+// The issuer's suites that lean most on Nest and @nestjs/graphql.
 import '../issuer/embedding.spec.js';
+import '../issuer/graphql-schema.spec.js';
+import '../issuer/rest.spec.js';

@@ -2,7 +2,7 @@ import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { admin, atEnd, newFolder, startIssuer } from '../issuer/issuer.js';
-import { schema1 } from '../issuer/schema-1.js';
+import { RELEASED } from '../issuer/released-data.js';
 import { startPostgres } from '../support/postgres.js';
 import { ROOT } from '../support/processes.js';
 import { describeWithPostgres } from '../support/programs.js';
@@ -24,13 +24,14 @@ writeFileSync(
 );
 
 function survivesKills(newDatabase) {
-  it.each(['files', 'sealed'])(
-    'is whole after kills all through its migration, with keys in %s form',
-    async (form) => {
-      const { basePath, options, expectWhole } = await schema1(form, await newDatabase());
+  it.each(RELEASED)(
+    'is whole after kills all through its migration from schema %i, with keys in %s form',
+    async (version, _, open) => {
+      const { basePath, options, expectWhole } = await open(await newDatabase());
       for (const KILL_AT of [
-        'add column "amr"',
-        'create table "gatehouse_totp"',
+        ...(version === 1 ? ['add column "amr"', 'create table "gatehouse_totp"'] : []),
+        'add column "second_factor"',
+        'create table "gatehouse_outbox"',
         'insert into "gatehouse_migrations"',
         '^commit',
       ]) {
@@ -41,16 +42,18 @@ function survivesKills(newDatabase) {
           DATABASE_URL: options.database,
         };
         expect(await admin(['migrate'], { env })).toMatchObject({ stdout: '', stderr: '' });
-        await expect(startIssuer({ ...options, migrate: false })).rejects.toThrow('schema is version 1');
+        await expect(startIssuer({ ...options, migrate: false })).rejects.toThrow(
+          `schema is version ${version}`,
+        );
       }
       await expectWhole();
     },
   );
 }
 
-describe('schema 1 on SQLite', () => survivesKills(() => undefined));
+describe('released data on SQLite', () => survivesKills(() => undefined));
 
-describeWithPostgres('schema 1 on PostgreSQL', () => {
+describeWithPostgres('released data on PostgreSQL', () => {
   let postgres;
   beforeAll(async () => {
     postgres = await startPostgres();

@@ -8,7 +8,7 @@ import { PLACE } from '../../kernel/options/rules.js';
 import { recordSecondFactor } from '../../kernel/tokens/sessions.js';
 import type { IssuerUser } from '../../kernel/users/user.js';
 import { newRecoveryCodes, recoveryCodesLeft } from './codes.js';
-import { AUTHENTICATOR_CODE, RECOVERY_CODE, TotpFactor } from './totp-factor.js';
+import { AUTHENTICATOR_CODE, LAST_RECOVERY_CODE, TotpFactor } from './totp-factor.js';
 import { TotpVault } from './totp-vault.js';
 import type { TotpSettings } from './totp.options.js';
 import { deleteEnrolment, readEnrolment, swapEnrolment, totpTables, type Enrolment } from './totp.table.js';
@@ -161,7 +161,7 @@ export class Authenticators {
   private async proveBothFactors(proof: Proof, caller: SignedIn) {
     const session = await this.kernel.sessions.get(caller.sid);
     const hasUsedLastCode =
-      session?.second_factor === RECOVERY_CODE &&
+      session?.second_factor === LAST_RECOVERY_CODE &&
       (await this.statusOf(caller.userId)).recoveryCodesLeft === 0;
     return reauthenticate(this.kernel, caller, proof, { needsNewCode: !hasUsedLastCode });
   }

@@ -11,7 +11,12 @@ import { readEnrolment, swapEnrolment, totpTables, type Enrolment } from './totp
 const MAX_TRIES = 20;
 
 export const AUTHENTICATOR_CODE = 'totp';
-export const RECOVERY_CODE = 'recovery_code';
+export const LAST_RECOVERY_CODE = 'last_recovery_code';
+
+function kindOf({ recovery }: Partial<Enrolment>): string {
+  if (recovery === undefined) return AUTHENTICATOR_CODE;
+  return recovery === '' ? LAST_RECOVERY_CODE : 'recovery_code';
+}
 
 /** Checks authenticator codes (RFC 6238) and recovery codes. Using one up is one statement on the user's one row. */
 export class TotpFactor implements SecondFactor {
@@ -49,7 +54,7 @@ export class TotpFactor implements SecondFactor {
       if (!(await database.run((db) => swapEnrolment(db, row, change)))) continue;
       const { last_step, recovery } = row;
       return {
-        kind: 'recovery' in change ? RECOVERY_CODE : AUTHENTICATOR_CODE,
+        kind: kindOf(change),
         restore: () =>
           database.run((db) => swapEnrolment(db, { ...row, ...change }, { last_step, recovery })),
       };

@@ -8,24 +8,31 @@ import { IssuerError } from '../errors/issuer.error.js';
 const LEASE_MS = 2000;
 const MAX_WAIT_MS = 10_000;
 
+interface Lease {
+  readonly key: string;
+  readonly expires_at: number;
+}
+
 /** Lets one task at a time work on a subject, across all instances, where no transaction can cover the work. */
 export class Leases {
-  /** The subjects that the running code holds, so that a hook which calls the issuer does not wait for itself. */
-  private readonly held = new AsyncLocalStorage<readonly string[]>();
-  private holders = 0;
+  /** The leases under which the running code began, so that a hook which calls the issuer does not wait for itself. */
+  private readonly inherited = new AsyncLocalStorage<readonly Lease[]>();
+  private readonly held = new Set<Lease>();
 
   constructor(private readonly database: Database) {}
 
   async hold<T>(subject: string, task: () => Promise<T>): Promise<T> {
-    const held = this.held.getStore() ?? [];
-    if (held.includes(subject)) return task();
-    const lease = await this.acquire(sha256(`lease:${subject}`));
-    this.holders++;
+    const key = sha256(`lease:${subject}`);
+    const own = (this.inherited.getStore() ?? []).filter((lease) => this.held.has(lease));
+    if (own.some((lease) => lease.key === key)) return task();
+    const lease = await this.acquire(key);
+    this.held.add(lease);
     try {
-      return await this.held.run([...held, subject], task);
+      return await this.inherited.run([...own, lease], task);
     } finally {
+      this.held.delete(lease);
       // While the storage is enabled, it slows down every promise of the process.
-      if (--this.holders === 0) this.held.disable();
+      if (!this.held.size) this.inherited.disable();
       await this.database
         .run((db) =>
           db
@@ -38,7 +45,7 @@ export class Leases {
   }
 
   /** It goes by the system's time, as the waits do, and not by the application's `clock`. */
-  private async acquire(key: string): Promise<{ key: string; expires_at: number }> {
+  private async acquire(key: string): Promise<Lease> {
     for (const deadline = performance.now() + MAX_WAIT_MS; performance.now() < deadline;) {
       const now = Date.now();
       const lease = { key, expires_at: now + LEASE_MS };

@@ -108,7 +108,7 @@ export class Users {
   /** `fields.password` is the password itself. Without one, `hash` may be given. */
   async create(fields: NewIssuerUser, hash?: string): Promise<IssuerUser> {
     const context = { user: { ...fields, identifier: acceptIdentifier(fields.identifier) } };
-    const given = faultOf({ ...fields, id: fields.id ?? 'to be made' });
+    const given = faultOf({ ...fields, id: fields.id ?? 'none-yet' });
     await this.run('auth.register.defaults', context, () => ({ userUpdated: context.user }));
     if (hash !== undefined) context.user.password = hash;
     // A hook may mend what it was given. What it leaves wrong is still the caller's fault.
