@@ -168,6 +168,29 @@ describe('a change to an account', () => {
     expect(await issuer.mutate('resetPassword', { token, newPassword: NEW })).toBe(true);
   });
 
+  it('lets the owner reset although an intruder uses up the resets, and answers each link with a change', async () => {
+    const patient = await startMailing();
+    const { user, accessToken } = await patient.register(undefined, 'password 0');
+    const change = (i) => patient.changePassword(accessToken, `password ${i}`, `password ${i + 1}`);
+    for (let i = 0; i < 3; i++) await patient.resetToken(user.identifier);
+    expect(await change(0)).toBe(true);
+    await patient.resetToken(user.identifier);
+    expect(await change(1)).toBe(true);
+    const token = await patient.resetToken(user.identifier);
+    expect(await change(2)).toMatchObject({ reason: 'too_many_attempts' });
+    expect(await patient.mutate('resetPassword', { token, newPassword: NEW })).toBe(true);
+  });
+
+  it('says `false`, which an ORM writes, for an address that is no longer verified', async () => {
+    const { id } = await issuer.service.createUser({ identifier: newIdentifier(), emailVerified: true });
+    afterUpdate = jest.fn();
+    await issuer.service.updateUser({ id }, { identifier: 'moved@example.com' });
+    expect(afterUpdate.mock.calls[0][0].update).toEqual({
+      identifier: 'moved@example.com',
+      emailVerified: false,
+    });
+  });
+
   it('fails a login that an enrolment overtakes', async () => {
     const session = await issuer.register();
     const { secret } = await issuer.startTotp(session.accessToken);

@@ -152,6 +152,13 @@ describe.each(ADAPTERS)('confirmAddresses on %s', (adapter) => {
     expect(await outcomeOf(issuer.service.resetPassword(oldReset, NEW))).toBe('invalid_mail_token');
   });
 
+  it('takes a waiting change back when the present address is named', async () => {
+    const session = await verified();
+    const { token } = await askFor(newIdentifier(), session);
+    await askFor(session.user.identifier, session);
+    expect(await verify(token, session.accessToken)).toMatchObject({ reason: 'invalid_mail_token' });
+  });
+
   it('holds no address for a change that is still waiting', async () => {
     const [session, wanted] = [await verified(), newIdentifier()];
     const { token } = await askFor(wanted, session);

@@ -60,6 +60,18 @@ it('tries a failed message again by itself', async () => {
   expect(await outcomeOf(issuer.service.resetPassword(token, 'a new password'))).toBe('done');
 });
 
+it('does not try again with a link that has been voided', async () => {
+  const issuer = await start();
+  const { user } = await issuer.register();
+  issuer.mailbox.isDown = true;
+  await issuer.service.requestPasswordReset(user.identifier);
+  await until(() => issuer.mailbox.tries);
+  await issuer.service.updateUser({ id: user.id }, { identifier: newIdentifier() });
+  issuer.mailbox.isDown = false;
+  await issuer.drain();
+  expect(issuer.mailbox.delivered).toEqual([]);
+});
+
 it('gives a message up after five tries, and says so', async () => {
   const issuer = await start();
   const { user } = await issuer.register();

@@ -12,6 +12,7 @@ it('describes the REST routes to @nestjs/swagger as they answer', async () => {
   const schemaOf = ({ content }) => content['application/json'].schema;
 
   const login = paths['/auth/login'].post;
+  expect(login.tags).toEqual(['Accounts']);
   expect(login).not.toHaveProperty('security');
   expect(schemaOf(login.requestBody)).toMatchObject({
     required: ['identifier', 'password'],

@@ -44,8 +44,10 @@ describe.each([
       service.updateUser({ id: 'x' }, null),
       service.addClient('c', 'read'),
       service.addClient(undefined),
+      service.rotateClientSecret(true),
     ];
-    expect(await Promise.all(calls.map(outcomeOf))).toEqual(Array(6).fill('invalid_input'));
+    expect(await Promise.all(calls.map(outcomeOf))).toEqual(Array(7).fill('invalid_input'));
+    expect(await service.removeClient(true)).toBe(false);
   });
 });
 

@@ -71,6 +71,12 @@ function storageContract(newDatabase, schema) {
     expect(await one.service.updateUser({ id: 'nobody' }, { team })).toBeUndefined();
   });
 
+  it('still finds by a field when another user has a NUL or half a surrogate pair in one', async () => {
+    await one.service.createUser({ identifier: newIdentifier(), desk: 'a\0b\ud800' });
+    const user = await one.service.createUser({ identifier: newIdentifier(), desk: 'window' });
+    expect(await two.service.findUser({ desk: 'window' })).toEqual(user);
+  });
+
   it('refuses criteria that would match anybody', async () => {
     await expect(one.service.findUser({})).rejects.toThrow(/at least one field/);
     await expect(one.service.findUser({ id: undefined })).rejects.toThrow(/string value/);

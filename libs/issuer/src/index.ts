@@ -15,6 +15,7 @@ export type { LoginInput, RegisterInput } from './features/password/password.inp
 export type { SessionInfo } from './features/self-service/self-service.feature.js';
 export type { StartSessionOptions } from './features/sessions/start-session.js';
 export type { RotateKeysOptions } from './features/signing-keys/signing-keys.feature.js';
+export type { TotpStatus } from './features/totp/authenticators.js';
 export { IssuerModule } from './issuer.module.js';
 export type {
   IssuerMailOptions,

@@ -1,3 +1,4 @@
+import { SetMetadata } from '@nestjs/common';
 import type { Scalar, ServedField, ServedType } from '../../kernel/declarations/fields.js';
 import type { ServedOperation } from '../../kernel/declarations/issuer.js';
 
@@ -32,8 +33,11 @@ function schemaOf({ type = 'String', isList, isOptional, description }: ServedFi
 
 const json = (schema: object): object => ({ 'application/json': { schema } });
 
+/** As `@ApiTags('Accounts')`. */
+export const Tagged = (): ClassDecorator => SetMetadata('swagger/apiUseTags', ['Accounts']);
+
 /**
- * Describes a route to `@nestjs/swagger`. It writes the metadata that `@ApiOperation`, `@ApiResponse` and `@ApiTags`
+ * Describes a route to `@nestjs/swagger`. It writes the metadata that `@ApiOperation` and `@ApiResponse`
  * write, so that an application without that package needs nothing more.
  */
 export function describeRoute(handler: object, operation: ServedOperation): void {
@@ -48,7 +52,6 @@ export function describeRoute(handler: object, operation: ServedOperation): void
     content: json(objectSchema(ERROR, 'IssuerError')),
   });
   const metadata = {
-    'swagger/apiUseTags': ['Accounts'],
     'swagger/apiOperation': {
       operationId: `issuer_${name}`,
       summary: name,

@@ -25,7 +25,7 @@ import { callerOf } from '../../kernel/http/caller.js';
 import { addHandler } from '../nest/handlers.js';
 import { OPTIONS } from '../nest/tokens.js';
 import { SessionGuard, withSession } from '../nest/session.guard.js';
-import { describeRoute } from './openapi.js';
+import { describeRoute, Tagged } from './openapi.js';
 import { restPathOf, type RestOptions } from './rest.options.js';
 
 /** `changePassword` is served at `change-password`. */
@@ -74,6 +74,7 @@ class RestRoutes {
 export function restModule(): DynamicModule {
   @Controller({ version: VERSION_NEUTRAL })
   @Public()
+  @Tagged()
   class IssuerRestController {
     constructor(@Inject(RestRoutes) readonly routes: RestRoutes) {}
   }

@@ -46,6 +46,7 @@ export const account: Feature<Kernel, AccountTypes> = {
       run: (kernel, _, caller) => requestVerification(kernel, caller),
     }),
     verifyEmail: publicOperation({
+      description: "Where addresses must be confirmed, it also needs the account's access token or password.",
       isOffered: hasMail,
       session: 'optional',
       input: VerifyEmailDto,

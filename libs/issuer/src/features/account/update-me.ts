@@ -3,6 +3,7 @@ import { reauthenticate, userOf } from '../../kernel/accounts/reauthenticate.js'
 import { invalidInput } from '../../kernel/errors/issuer.error.js';
 import type { SignedIn } from '../../kernel/http/caller.js';
 import type { Kernel } from '../../kernel/kernel.js';
+import { voidLinks } from '../../kernel/mail/links.js';
 import { isAddress, isSameAddress, tidyIdentifier } from '../../kernel/users/identifier.js';
 import type { IssuerUser, UserUpdate } from '../../kernel/users/user.js';
 import type { UpdateMeInput } from './account.inputs.js';
@@ -29,6 +30,9 @@ export async function updateMe(kernel: Kernel, input: UpdateMeInput, caller: Sig
   if (isWaiting) {
     await accounts.refuseTaken(identifier, authority);
     await mailLink(kernel, authority, user, identifier);
+  } else if (identifier === user.identifier) {
+    // Naming the present address takes back a change that is still waiting.
+    await accounts.change(authority, {}, (db) => voidLinks(db, user.id, 'address'));
   }
   const fields: UserUpdate = {
     ...(identifier !== undefined && !isWaiting && { identifier }),

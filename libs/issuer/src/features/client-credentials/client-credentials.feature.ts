@@ -1,5 +1,5 @@
 import { checkOptions, is } from '../../../../core/src/kit.js';
-import { DEFAULT_OVERLAP, isOverlap } from '../../kernel/clients/clients.js';
+import { DEFAULT_OVERLAP, isClientId, isOverlap } from '../../kernel/clients/clients.js';
 import type { Feature } from '../../kernel/declarations/feature.js';
 import { callerOf } from '../../kernel/http/caller.js';
 import { toMs, type Duration } from '../../kernel/options/duration.js';
@@ -39,7 +39,7 @@ export const clientCredentials: Feature<ClientCredentials, ClientCredentialsType
   methods: {
     addClient: (clients, id, scopes = []) => clients.add(id, scopes),
     listClients(clients, options = {}) {
-      checkOptions('IssuerService.listClients', options, { after: is.text });
+      checkOptions('IssuerService.listClients', options, { after: is.rule("a client's id", isClientId) });
       return clients.list(options.after);
     },
     rotateClientSecret(clients, id, options = {}) {

@@ -20,7 +20,7 @@ export class PasswordLogins {
       await users.run('auth.attempt', { operation: 'register', identifier });
       return users.create({ identifier, password });
     };
-    return this.signIn(caller, { password }, async () => {
+    return this.signIn(caller, { password, failureEvent: 'registration_failed' }, async () => {
       if (!this.isRegistrationOpen) throw new IssuerError('registration_closed');
       await passwords.checkPolicy(password, identifier);
       const limit = ['registration', caller.network, settings.throttle.registrations] as const;
@@ -81,7 +81,7 @@ export class PasswordLogins {
 
   private signIn(
     caller: Caller,
-    { password, code }: Omit<LoginInput, 'identifier'>,
+    { password, code, failureEvent }: Omit<LoginInput, 'identifier'> & Pick<SignInMethod, 'failureEvent'>,
     authenticate: SignInMethod['authenticate'],
   ): Promise<IssuedTokens> {
     const { users, secondFactors } = this.kernel;
@@ -89,6 +89,7 @@ export class PasswordLogins {
       name: PASSWORD_METHOD,
       amr: secondFactors.isOffered ? ['pwd'] : undefined,
       secondFactor: { code },
+      failureEvent,
       authenticate,
       // The hash also differs after the login itself has replaced an outdated one.
       stillHolds: (checked, latest) =>

@@ -29,7 +29,10 @@ export function asOperator({ id }: { readonly id: string }, criteria?: UserCrite
 
 /** A user's id, as an operator gives it. Any other value would match nobody, and the call would seem to have worked. */
 export function checkedId(method: string, userId: unknown): string {
-  const isId = is.rule("a user's id", (value) => typeof value === 'string' || Number.isSafeInteger(value));
+  const isId = is.rule(
+    "a user's id",
+    (value) => (typeof value === 'string' && !value.includes('\0')) || Number.isSafeInteger(value),
+  );
   checkOptions(`IssuerService.${method}`, { userId }, { userId: is.required(isId) });
   return String(userId);
 }

@@ -5,6 +5,7 @@ import type { IssuerEvents } from '../events/issuer-events.js';
 import type { Counters } from '../limits/counters.js';
 import type { Leases } from '../limits/leases.js';
 import { voidLinks, type Links } from '../mail/links.js';
+import type { MailLimits } from '../mail/mail-limits.js';
 import type { Mailer } from '../mail/mailer.js';
 import type { Settings } from '../options/settings.js';
 import type { PasswordGuesses } from '../passwords/password-guesses.js';
@@ -30,6 +31,7 @@ interface Parts {
   readonly counters: Counters;
   readonly leases: Leases;
   readonly mailer: Mailer;
+  readonly mailLimits: MailLimits;
   readonly events: IssuerEvents;
   readonly log: IssuerLog;
   readonly extensions: readonly Extension[];
@@ -60,7 +62,7 @@ export class Accounts {
     const fields = fieldsFor(before);
     const consequences = consequencesOf(before, applyUpdate(before, fields), fields, authority);
     if (fields.identifier !== undefined) await this.refuseTaken(fields.identifier, authority);
-    await this.protectPendingReset(authority, consequences);
+    await this.protectPendingReset(authority, before, consequences);
 
     const beforeWrite: BeforeWrite = async (latest) => {
       await this.begin(authority, latest, consequences);
@@ -131,8 +133,8 @@ export class Accounts {
     consequences: Consequences,
     write?: (db: Db) => Promise<T>,
   ): Promise<T> {
-    await this.protectPendingReset(authority, consequences);
     const latest = authority.conditions.length ? await this.find(authority) : undefined;
+    await this.protectPendingReset(authority, latest, consequences);
     const result = await this.begin(authority, latest, consequences, write);
     await this.finish(authority, consequences);
     return result;
@@ -220,16 +222,25 @@ export class Accounts {
     throw new IssuerError('read_only_user');
   }
 
-  /** A change voids the reset links, so an intruder who kept making changes could keep the owner from resetting. */
+  /**
+   * A change voids the reset links, so an intruder who answered each link with a change could keep the owner out. While
+   * a link is pending, a user who has made many changes, or has voided several links, must therefore wait.
+   */
   private async protectPendingReset(
-    { userId, by }: Authority,
+    { by }: Authority,
+    user: IssuerUser | undefined,
     { voidsPending }: Consequences,
   ): Promise<void> {
-    if (by !== 'user' || !voidsPending) return;
-    const { counters, links, settings } = this.kernel;
-    await counters.take([['change', userId, settings.throttle.perAccount]]).catch(async (error: unknown) => {
-      if (await links.isResetPending(userId)) throw error;
-    });
+    if (by !== 'user' || !voidsPending || !user) return;
+    const { counters, links, mailLimits, settings } = this.kernel;
+    const { perAccount, mailsPerAccount } = settings.throttle;
+    const changes = ['change', user.id, perAccount] as const;
+    if (await links.isResetPending(user.id)) {
+      await counters.take([changes, ['voided reset', user.id, Math.max(1, mailsPerAccount - 1)]]);
+      await mailLimits.forget('reset', user);
+    } else {
+      await counters.tryTake([changes]);
+    }
   }
 
   /** A new address is not verified, unless the same change says that it is. */
@@ -239,7 +250,9 @@ export class Accounts {
     // With `mail`, the flag may be set between this read and the write. Without, a source may have no such field.
     const mayBeVerified = this.kernel.settings.mail !== undefined || user.emailVerified !== undefined;
     const isMoved = mayBeVerified && !isSameAddress(user.identifier, identifier);
-    return { ...(isMoved && { emailVerified: undefined }), ...fields, identifier };
+    // `false` where the user has the field, since an ORM would take `undefined` for no change.
+    const unverified = { emailVerified: user.emailVerified === undefined ? undefined : false };
+    return { ...(isMoved && unverified), ...fields, identifier };
   }
 
   private async voidPending(db: Db, userId: string | undefined): Promise<void> {

@@ -21,6 +21,8 @@ export interface SignInMethod {
   readonly secondFactor: { readonly code?: string | null } | 'skip';
   /** The request may come from another site, as a provider's redirect does, and the method has checked it. */
   readonly isCrossSite?: boolean;
+  /** The type of the event for a failure. Default `login_failed`. */
+  readonly failureEvent?: string;
   /** Gives the user, or throws. It calls `onFound` first if it knows whose account is being tried. */
   authenticate(onFound: (userId: string | undefined) => void): Promise<IssuerUser>;
   /** Whether what `authenticate` checked still holds for the user, as read again once the session exists. */
@@ -74,7 +76,12 @@ export async function signIn(kernel: Parts, caller: Caller, method: SignInMethod
     if (undo.sid && userId) await status.endSession(undo.sid, userId).catch(() => undefined);
     if (isOutage(error)) await undo.restoreCode?.().catch(() => undefined);
     events.publish(
-      { type: 'login_failed', userId, method: method.name, reason: failureOf(error).code },
+      {
+        type: method.failureEvent ?? 'login_failed',
+        userId,
+        method: method.name,
+        reason: failureOf(error).code,
+      },
       caller,
     );
     throw error;

@@ -5,7 +5,7 @@ import { IssuerError } from '../errors/issuer.error.js';
 import { isDuration } from '../options/duration.js';
 import { isScope, splitScope } from '../users/user.js';
 
-const CLIENT_ID = /^[\w.-]{1,64}$/;
+export const isClientId = (id: unknown): boolean => typeof id === 'string' && /^[\w.-]{1,64}$/.test(id);
 
 export const DEFAULT_OVERLAP = '1d';
 export const isOverlap = isDuration('0s', '90d');
@@ -42,7 +42,7 @@ export class Clients {
 
   /** Adds a client and returns its secret, which cannot be read again. */
   async add(id: string, scopes: readonly string[]): Promise<string> {
-    if (typeof id !== 'string' || !CLIENT_ID.test(id)) {
+    if (!isClientId(id)) {
       throw new IssuerError('invalid_input', {
         message: 'A client id is 1 to 64 letters, digits, "_", "." or "-".',
       });
@@ -80,7 +80,7 @@ export class Clients {
           previous_hash: overlapMs ? row.ref('secret_hash') : null,
           previous_until: this.clock.now() + Math.round(overlapMs),
         }))
-        .where('id', '=', CLIENT_ID.test(id) ? id : '')
+        .where('id', '=', isClientId(id) ? id : '')
         .executeTakeFirstOrThrow(),
     );
     if (!numUpdatedRows)
@@ -90,7 +90,7 @@ export class Clients {
 
   /** Voids the client's tokens for good, even if its id is used again. A running instance tells the shared store. */
   async remove(id: string): Promise<boolean> {
-    if (!CLIENT_ID.test(id)) return false;
+    if (!isClientId(id)) return false;
     return this.database.exclusively(async (db) => {
       const { numDeletedRows } = await db
         .deleteFrom('gatehouse_clients')
@@ -184,7 +184,7 @@ export class Clients {
   }
 
   private async read(id: string) {
-    if (!CLIENT_ID.test(id)) return undefined;
+    if (!isClientId(id)) return undefined;
     return this.database.run((db) =>
       db.selectFrom('gatehouse_clients').selectAll().where('id', '=', id).executeTakeFirst(),
     );

@@ -8,6 +8,8 @@ const POOL_SIZE = 10;
 /** Any fixed number would do: this one spells "gate". */
 const ADVISORY_LOCK = 0x67617465;
 
+const UNREADABLE_ESCAPE = String.raw`(?<=\\)u(0000|d[89a-f]..)`;
+
 const ignore = (): void => undefined;
 
 /** pg would put a connection whose query timed out back in the pool, where it stalls every later query. */
@@ -57,7 +59,8 @@ export async function postgresEngine(url: string, schema: string | undefined): P
       const { rows } = await sql`select 1 from pg_namespace where nspname = ${schema}`.execute(db);
       if (!rows.length) await db.schema.createSchema(schema).execute();
     },
-    member: (name) => sql`record::json ->> ${name}::text`,
+    // One row with an escaped NUL or half a surrogate pair would otherwise fail the scan of all rows.
+    member: (name) => sql`regexp_replace(record, ${UNREADABLE_ESCAPE}, 'ufffd', 'g')::json ->> ${name}::text`,
     isBusy: () => false,
     isDuplicate: (error) => codeOf(error) === '23505',
   };

@@ -16,6 +16,13 @@ const PRAGMAS = `pragma busy_timeout = ${BLOCKING_WAIT_MS}; pragma journal_mode 
 /** Statements that control a transaction, or cannot run in one. */
 const UNPREPARED = /^(begin|commit|rollback|pragma|vacuum)\b/;
 
+/** libsql ends the process, with no error to catch, when it is given a value of another kind. */
+function bindable(values: readonly unknown[]): readonly unknown[] {
+  if (values.every((value) => value === null || ['string', 'number', 'bigint'].includes(typeof value)))
+    return values;
+  throw new TypeError('a statement was given a value that is neither text nor a number');
+}
+
 const isBusy = (error: unknown): boolean => codeOf(error).startsWith('SQLITE_BUSY');
 
 function createPrivately(path: string): void {
@@ -59,9 +66,9 @@ class Connection implements SqliteDatabase {
       text.startsWith('select') || db.inTransaction ? this.watched(step) : this.committed(db, step);
     return {
       reader: statement.reader,
-      all: (values) => execute(() => statement.all(values)),
-      run: (values) => execute(() => statement.run(values)),
-      iterate: (values) => execute(() => statement.all(values)).values(),
+      all: (values) => execute(() => statement.all(bindable(values))),
+      run: (values) => execute(() => statement.run(bindable(values))),
+      iterate: (values) => execute(() => statement.all(bindable(values))).values(),
     };
   }
 

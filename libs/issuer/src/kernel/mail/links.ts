@@ -24,7 +24,7 @@ export const isStillFor = (link: Link, user: IssuerUser): boolean =>
   safeEqual(link.account, digestOf(user)) && !user.disabled;
 
 /** False once the link has been used up or voided. */
-export async function isStored(db: Db, { hash }: Link): Promise<boolean> {
+export async function isStored(db: Db, { hash }: Pick<Link, 'hash'>): Promise<boolean> {
   return (
     (await db.selectFrom('gatehouse_mail_tokens').select('hash').where('hash', '=', hash).execute()).length >
     0
@@ -115,6 +115,10 @@ export class Links {
     // The work is done and this link stays claimed, so a failure here must not fail the caller.
     await this.database.run((db) => voidLinks(db, link.user_id, link.purpose)).catch(() => undefined);
     return result;
+  }
+
+  isKnown(token: string): Promise<boolean> {
+    return this.database.run((db) => isStored(db, { hash: sha256(token) }));
   }
 
   async isResetPending(userId: string): Promise<boolean> {

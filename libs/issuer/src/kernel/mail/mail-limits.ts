@@ -8,6 +8,8 @@ const OF_CALLER = 'mail';
 /** How many times over a limit is given back, since a send that reports a failure may still have delivered. */
 const REFUNDS = 3;
 
+const forUser = (kind: string): string => `${kind} for user`;
+
 /** How many messages may be sent. Each limit counts by something that the others can be varied to get past. */
 export class MailLimits {
   constructor(
@@ -31,9 +33,15 @@ export class MailLimits {
     const isVerified = user.emailVerified === true && isSameAddress(to, user.identifier);
     const mailbox = !isVerified && to.includes('+') ? looseIdentifier(to).replace(/\+[^@]*/, '') : undefined;
     return [
-      [`${kind} for user`, user.id, this.limits.mailsPerAccount],
+      [forUser(kind), user.id, this.limits.mailsPerAccount],
       ['tagged mail', mailbox, this.limits.mailsPerAddress],
     ];
+  }
+
+  /** Lets a user have the full number of messages of this kind again. */
+  async forget(kind: string, { id, identifier }: IssuerUser): Promise<void> {
+    await this.counters.forget(kind, normalizeIdentifier(identifier));
+    await this.counters.forget(forUser(kind), id);
   }
 
   /** Gives back what a message that could not be sent has used up, except for the limit of its caller. */

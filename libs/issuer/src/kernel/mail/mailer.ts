@@ -13,6 +13,7 @@ import type { Settings } from '../options/settings.js';
 import type { Users } from '../user-sources/users.js';
 import { isAddress } from '../users/identifier.js';
 import type { IssuerUser } from '../users/user.js';
+import type { Links } from './links.js';
 import type { MailLimits } from './mail-limits.js';
 
 const MAX_PENDING = 1000;
@@ -25,6 +26,7 @@ const DRAIN_TIMEOUT_MS = 5000;
 interface Parts {
   readonly settings: Settings;
   readonly users: Users;
+  readonly links: Links;
   readonly counters: Counters;
   readonly mailLimits: MailLimits;
   readonly events: IssuerEvents;
@@ -68,13 +70,15 @@ export class Mailer {
 
   /** Call it inside `later`. `message.user` is as stored. If the first try fails, `counts` are given back. */
   async send(message: Message, caller: Caller, counts: readonly Count[]): Promise<void> {
-    const { users, mailLimits, events } = this.kernel;
+    const { users, links, mailLimits, events } = this.kernel;
     const cleaned = { ...message, user: await users.for(caller.request).clean(message.user) };
     if (await this.tryToSend(cleaned)) return;
     await mailLimits.refund(counts).catch(() => undefined);
     for (const delayMs of RETRY_AFTER_MS) {
       if (this.pending.size > MAX_PENDING_TO_RETRY) break;
       await this.waitToRetry(delayMs);
+      // A link that has been voided meanwhile is of no use, and its address may no longer be the user's.
+      if (message.token !== undefined && !(await links.isKnown(message.token).catch(() => true))) return;
       if (await this.tryToSend(cleaned)) return;
       if (this.isDraining) break;
     }

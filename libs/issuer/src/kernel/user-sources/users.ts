@@ -29,7 +29,7 @@ function checked(user: unknown, hook: string): IssuerUser {
 }
 
 function normalizeCriteria(criteria: UserCriteria): UserCriteria {
-  const entries = Object.entries<unknown>(criteria);
+  const entries = Object.entries<unknown>(isRecord(criteria) ? criteria : {});
   // Criteria that are empty, or hold an undefined value, would match somebody else.
   if (
     !entries.length ||
@@ -96,12 +96,13 @@ export class Users {
    * been able to log in. That gives nothing away, as the password is still to be checked and nothing is mailed.
    */
   async findToLogIn(identifier: string): Promise<IssuerUser | undefined> {
+    const database = this.stores().find((store) => store instanceof DatabaseUsers);
+    // Asked first, so that an unknown user takes no longer than a known one.
+    const stored = identifier.includes('@') ? await database?.findByLooseKey(identifier) : undefined;
     for (const spelling of new Set([identifier, withoutTypingMarks(identifier)])) {
       const user = await this.find({ identifier: spelling });
       if (user) return user;
     }
-    const database = this.stores().find((store) => store instanceof DatabaseUsers);
-    const stored = await database?.findByLooseKey(identifier);
     return stored && this.find({ id: stored.id });
   }
 
