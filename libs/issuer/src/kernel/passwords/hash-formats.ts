@@ -1,4 +1,4 @@
-import { createHash, pbkdf2, scrypt } from 'node:crypto';
+import { createCipheriv, createHash, pbkdf2, scrypt, type ScryptOptions } from 'node:crypto';
 import { promisify } from 'node:util';
 import { requirePeers, safeEqual, type PeerName } from '../../../../core/src/kit.js';
 
@@ -20,6 +20,8 @@ const MAX_HASH_LENGTH = 1024;
 const MAX_ARGON2 = { memoryCost: 1024 * 1024, timeCost: 32 };
 const MAX_SCRYPT_BYTES = 256 * 2 ** 20;
 const MAX_PBKDF2_ROUNDS = 5_000_000;
+/** The highest values that Firebase itself allows. */
+export const MAX_FIREBASE = { rounds: 8, memCost: 14 };
 
 const isKeyLength = ({ length }: Buffer): boolean => length >= 16 && length <= 128;
 /** passlib writes "." for "+". */
@@ -59,17 +61,33 @@ function argon2Hash(hash: string, parameters: string): StoredHash | undefined {
   };
 }
 
+const deriveScrypt = promisify<string, Buffer, number, ScryptOptions, Buffer>(scrypt);
+
 function scryptHash(N: number, r: number, p: number, salt: Buffer, key: Buffer): StoredHash | undefined {
   const isSound = N > 1 && Number.isInteger(Math.log2(N)) && r >= 1 && r <= 64 && N < 2 ** (16 * r) && p >= 1;
   if (!isSound || p > 16 || 128 * N * r > MAX_SCRYPT_BYTES || !isKeyLength(key)) return undefined;
   const options = { N, r, p, maxmem: 2 * MAX_SCRYPT_BYTES };
   return {
-    matches: (password) =>
-      new Promise((resolve, reject) => {
-        scrypt(password, salt, key.length, options, (error, derived) =>
-          error ? reject(error) : resolve(safeEqual(key, derived)),
-        );
-      }),
+    matches: async (password) => safeEqual(key, await deriveScrypt(password, salt, key.length, options)),
+  };
+}
+
+/** Firebase stores the project's signer key, encrypted with AES-256-CTR under what scrypt derives from the password. */
+function firebaseScryptHash(
+  memCost: number,
+  rounds: number,
+  signerKey: Buffer,
+  salt: Buffer,
+  stored: Buffer,
+): StoredHash | undefined {
+  const isSound =
+    memCost >= 1 && memCost <= MAX_FIREBASE.memCost && rounds >= 1 && rounds <= MAX_FIREBASE.rounds;
+  if (!isSound || !isKeyLength(signerKey) || stored.length !== signerKey.length) return undefined;
+  return {
+    async matches(password) {
+      const key = await deriveScrypt(password, salt, 32, { N: 2 ** memCost, r: rounds, p: 1 });
+      return safeEqual(stored, createCipheriv('aes-256-ctr', key, Buffer.alloc(16)).update(signerKey));
+    },
   };
 }
 
@@ -112,6 +130,18 @@ const FORMATS: readonly (readonly [RegExp, Reader])[] = [
     /^\$pbkdf2(?:-(sha1|sha256|sha384|sha512))?\$(?:i=)?(\d+)(?:,l=\d+)?\$([\w+/.=-]+)\$([\w+/.=-]+)$/,
     ([digest = 'sha1', rounds, salt, key]) => pbkdf2Hash(digest, Number(rounds), base64(salt), base64(key)),
   ],
+  // Firebase's variant of scrypt, in the form that Supabase gives it.
+  [
+    /^\$fbscrypt\$v=1,n=(\d+),r=(\d+),p=1(?:,ss=([\w+/=-]*))?,sk=([\w+/=-]+)\$([\w+/=-]+)\$([\w+/=-]+)$/,
+    ([memCost, rounds, separator, signerKey, salt, stored]) =>
+      firebaseScryptHash(
+        Number(memCost),
+        Number(rounds),
+        base64(signerKey),
+        Buffer.concat([base64(salt), base64(separator)]),
+        base64(stored),
+      ),
+  ],
   // Django.
   [
     /^scrypt\$(\d+)\$([^$]+)\$(\d+)\$(\d+)\$([\w+/]{86}==)$/,
@@ -143,12 +173,34 @@ export function parseHash(text: string): StoredHash | undefined {
 
 export const isPasswordHash = (text: string): boolean => parseHash(text) !== undefined;
 
+/** A Firebase project's password hash parameters. The key and the separator are in base64. */
+export interface FirebaseSettings {
+  readonly hashKey: string;
+  readonly saltSeparator: string;
+  readonly rounds: number;
+  readonly memCost: number;
+}
+
+/** Joins what Firebase keeps apart, so that the hash can be checked by itself. `salt` and `hash` are in base64. */
+export const firebaseHash = (
+  { hashKey, saltSeparator, rounds, memCost }: FirebaseSettings,
+  salt: string,
+  hash: string,
+): string => `$fbscrypt$v=1,n=${memCost},r=${rounds},p=1,ss=${saltSeparator},sk=${hashKey}$${salt}$${hash}`;
+
+/** The PHC string of a PBKDF2 hash whose parts another system keeps apart. */
+export const pbkdf2PhcHash = (digest: string, rounds: number, salt: Buffer, key: Buffer): string =>
+  `$pbkdf2-${digest}$i=${rounds}$${salt.toString('base64')}$${key.toString('base64')}`.replace(
+    /=+(?=\$|$)/g,
+    '',
+  );
+
 /** Whether this is some system's hash, whatever its cost, and so not a password that somebody chose. */
 export function looksLikeHash(text: string): boolean {
   const trimmed = text.trim();
   return (
     FORMATS.some(([pattern]) => pattern.test(trimmed)) ||
-    /^(?:\$(?:[1567y]|2[abxy]?|apr1|[PHS]|argon2\w+|(?:scrypt|pbkdf2|bcrypt)[\w-]*)\$|\{(?:bcrypt|scrypt|pbkdf2|argon2|S?SHA\d*)\}|AQAAAA[EI]AA)[!-~]{28,}$/.test(
+    /^(?:\$(?:[1567y]|2[abxy]?|apr1|[PHS]|argon2\w+|(?:scrypt|fbscrypt|pbkdf2|bcrypt)[\w-]*)\$|\{(?:bcrypt|scrypt|pbkdf2|argon2|S?SHA\d*)\}|AQAAAA[EI]AA)[!-~]{28,}$/.test(
       trimmed,
     )
   );
