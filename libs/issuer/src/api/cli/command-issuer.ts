@@ -11,7 +11,7 @@ import { Kernel } from '../../kernel/kernel.js';
 import { isKeySecret } from '../../kernel/options/rules.js';
 import { resolveSettings } from '../../kernel/options/settings.js';
 import { FileUsers } from '../../kernel/user-sources/file-users.js';
-import { openDatabase, placeOf } from './data-place.js';
+import { openDatabase, openUnchanged, placeOf } from './data-place.js';
 
 function readKeySecrets(): string[] {
   const secrets = (process.env.KEY_SECRET ?? '')
@@ -48,8 +48,9 @@ export async function withIssuer(
     keySecret,
     passwords: { refuseCommon },
   });
+  const open = needs.readOnly ? openUnchanged : openDatabase;
   const database = place
-    ? await openDatabase(place, migrationsOf(features), needs.mayCreate ? 'migrate' : 'migrateExisting')
+    ? await open(place, migrationsOf(features), needs.mayCreate ? 'migrate' : 'migrateExisting')
     : new Database(ABSENT_ENGINE);
   const kernel = new Kernel(settings, database, {
     clock: systemClock,

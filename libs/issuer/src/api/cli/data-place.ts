@@ -3,7 +3,7 @@ import { join, resolve } from 'node:path';
 import type { Command } from 'commander';
 import { FACTOR_KEY_FILE, ignoreInGit, KEY_FILES } from '../../kernel/database/data-folder.js';
 import { Database } from '../../kernel/database/database.js';
-import type { Migrations, Outdated } from '../../kernel/database/migrate.js';
+import { schemaVersionOf, type Migrations, type Outdated } from '../../kernel/database/migrate.js';
 import { note } from '../../kernel/declarations/command-line.js';
 import { isDatabaseLocation, isPostgres, isSchemaName } from '../../kernel/options/rules.js';
 import { DATABASE_FILE } from '../../kernel/options/settings.js';
@@ -64,4 +64,29 @@ export async function openDatabase(
   const database = await Database.open(location, { migrations, schema, outdated });
   if (isNew) ignoreInGit(folder);
   return database;
+}
+
+/** The database with whatever schema it has, or an empty one in memory where there is none yet. */
+export async function openUnchanged(
+  { location, schema }: DataPlace,
+  migrations: readonly Migrations[],
+): Promise<Database> {
+  if (isPostgres(location) || existsSync(location)) {
+    const database = await Database.open(location, { migrations, schema, outdated: 'ignore' });
+    let version: number;
+    try {
+      version = await database.schemaVersion();
+      if (version > schemaVersionOf(migrations))
+        throw new Error(
+          `The database's schema is version ${version}, which this release does not know. Upgrade nestjs-gatehouse.`,
+        );
+    } catch (error) {
+      await database.close();
+      throw error;
+    }
+    if (version) return database;
+    await database.close();
+  }
+  note('There is no database yet. A real run would create it.');
+  return Database.open(':memory:', { migrations });
 }

@@ -23,6 +23,7 @@ export class TotpFactor implements SecondFactor {
   readonly name = 'totp';
   readonly amr = 'otp';
   readonly isOffered: boolean;
+  readonly isWaived: boolean;
 
   constructor(
     private readonly kernel: Kernel,
@@ -30,10 +31,15 @@ export class TotpFactor implements SecondFactor {
     private readonly settings: TotpSettings,
   ) {
     this.isOffered = Boolean(settings);
+    this.isWaived = settings === false;
   }
 
   read(userId: string): Promise<Enrolment | undefined> {
     return this.kernel.database.run((db) => readEnrolment(db, userId));
+  }
+
+  async isEnrolled(userId: string): Promise<boolean> {
+    return typeof (await this.read(userId))?.confirmed_at === 'number';
   }
 
   async enrolledAt(userId: string): Promise<number | undefined> {

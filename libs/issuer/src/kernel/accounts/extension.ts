@@ -16,6 +16,10 @@ export interface SecondFactor {
   readonly amr: string;
   /** Whether users can enrol. Those who have done so before may still need it. */
   readonly isOffered: boolean;
+  /** Whether the options let users who have enrolled in without it. */
+  readonly isWaived: boolean;
+  /** Whether the user has enrolled, even if the factor is waived. */
+  isEnrolled(userId: string): Promise<boolean>;
   /** When the user enrolled, in epoch milliseconds. Undefined if the user does not need this factor. */
   enrolledAt(userId: string): Promise<number | undefined>;
   /** For the log, if the options keep this enrolled user's codes from being checked. The user is then refused. */

@@ -148,6 +148,15 @@ export class Database {
     await this.run((db) => sql`vacuum into ${sql.lit(path)}`.execute(db));
   }
 
+  /** 0 where the issuer has no tables. */
+  schemaVersion(): Promise<number> {
+    return this.run(async (db) =>
+      (await this.engine.isSetUp(db))
+        ? (await db.selectFrom('gatehouse_migrations').select('version').execute()).length
+        : 0,
+    );
+  }
+
   async ping(): Promise<void> {
     await this.run((db) => db.selectFrom('gatehouse_migrations').select('version').execute());
   }

@@ -7,6 +7,8 @@ import type { IssuerUser } from '../users/user.js';
 export interface Needs {
   /** The command adds something, and so may create the database. Any other would take a typo for an empty issuer. */
   readonly mayCreate?: boolean;
+  /** The command writes nothing, so the database is neither created nor migrated. An absent one counts as empty. */
+  readonly readOnly?: boolean;
   /** With `--users-file`, the command opens no database. */
   readonly onlyUsers?: boolean;
   /** The command may check and hash a password, which needs optional packages. */
