@@ -1,20 +1,25 @@
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { Readable } from 'node:stream';
-import { hashSync } from '@node-rs/bcrypt';
 import fc from 'fast-check';
-import { rowsOf } from '../../libs/issuer/src/features/import/rows.js';
-import { admin, newFolder, PASSWORD, startIssuer } from './issuer.js';
+import { rowsOf } from '../../libs/issuer/src/features/import/files/rows.js';
+import { FirstLines } from '../../libs/issuer/src/features/import/first-lines.js';
+import { HASH, useIssuer } from './importing.js';
+import { admin, newFolder } from './issuer.js';
 
-const HASH = hashSync(PASSWORD, 4);
-let issuer;
-beforeAll(async () => {
-  issuer = await startIssuer();
-});
-beforeEach(() => issuer.kernel.database.run((db) => db.deleteFrom('gatehouse_users').execute()));
+const issuer = useIssuer();
+const { load, users } = issuer;
 
-const load = (content, options) => issuer.service.importUsers(Buffer.from(content), options);
-const users = async () => (await issuer.service.listUsers()).users;
+/** The rows of a file whose bytes arrive in chunks of `size`. */
+async function rowsIn(text, size = 4096) {
+  const bytes = Buffer.from(text);
+  const chunks = Array.from({ length: Math.ceil(bytes.length / size) }, (_, i) =>
+    bytes.subarray(i * size, (i + 1) * size),
+  );
+  const rows = [];
+  for await (const row of rowsOf(Readable.from(chunks)[Symbol.asyncIterator]())) rows.push(row);
+  return rows;
+}
 
 // Made by Django, Werkzeug and passlib.
 it.each([
@@ -77,7 +82,6 @@ describe('files as spreadsheets save them', () => {
   it.each([
     ['', /it is empty/],
     ['PK\x03\x04', /workbook.*CSV UTF-8/],
-    ['[\n {"id": 1}]', /not one user to a line/],
     ['a,b\n1,2', /header with a column "identifier"/],
   ])('refuses %j as a whole', (content, message) => expect(load(content)).rejects.toThrow(message));
 
@@ -90,15 +94,8 @@ describe('files as spreadsheets save them', () => {
         fc.array(cell, { maxLength: 5 }),
         fc.integer({ min: 1, max: 9 }),
         async (names, size) => {
-          const bytes = Buffer.from(
-            `email,name\r\n${names.map((name) => `a,"${name.replaceAll('"', '""')}"\r\n`).join('')}`,
-          );
-          const chunks = Array.from({ length: Math.ceil(bytes.length / size) }, (_, i) =>
-            bytes.subarray(i * size, (i + 1) * size),
-          );
-          const rows = [];
-          for await (const { line, record } of rowsOf(Readable.from(chunks)[Symbol.asyncIterator]()))
-            rows.push([line, record.name]);
+          const text = `email,name\r\n${names.map((name) => `a,"${name.replaceAll('"', '""')}"\r\n`).join('')}`;
+          const rows = (await rowsIn(text, size)).map(({ line, record }) => [line, record.name]);
           expect(rows).toEqual(
             names.map((name, i) => [2 + i + names.slice(0, i).join('').split('\n').length - 1, name]),
           );
@@ -114,21 +111,23 @@ it('names each bad row without its secret, imports the rest, and can be run agai
   const rows = [
     'id,email,password,is_active,team,reset_token',
     `1,ada@example.com,${HASH},1,"blue\nish",t0k3n`,
-    '2,clear@example.com,hunter2hunter2',
-    `3,ADA@example.com,${HASH}`,
-    `1,twin@example.com,${HASH}`,
-    `1.23457E+11,rounded@example.com,${HASH}`,
-    `4,zoë@example.com,${HASH}`,
-    `5,flag@example.com,${HASH},maybe`,
+    '2,clear@example.com,hunter2hunter2,,,',
+    `3,ADA@example.com,${HASH},,,`,
+    `1,twin@example.com,${HASH},,,`,
+    `1.23457E+11,rounded@example.com,${HASH},,,`,
+    `4,zoë@example.com,${HASH},,,`,
+    `5,flag@example.com,${HASH},maybe,,`,
     '6,commas@example.com,$argon2id$v=19$m=512,t=2,p=8$c2FsdA$aGFzaA,1,red,x',
-    `7,off@example.com,${HASH},0`,
+    `7,off@example.com,${HASH},0,,`,
     '8,"open@example.com',
-    '9,"after@example.com"',
+    '9,"after@example.com",,,,',
+    `10,short@example.com,${HASH}`,
+    '11,cut@exam',
   ];
   writeFileSync(file, rows.join('\n'), 'latin1');
   const run = () => admin(['--data-dir', issuer.folder, 'users', 'import', file]);
   const { status, stdout, stderr } = await run();
-  expect([status, stdout]).toEqual([1, 'Imported 3, already there 0, failed 8.\n']);
+  expect([status, stdout]).toEqual([1, 'Imported 3, already there 0, failed 10.\n']);
   expect(stderr.trim().split('\n')).toEqual(
     [
       /^line 4: .*no password in clear/,
@@ -139,6 +138,8 @@ it('names each bad row without its secret, imports the rest, and can be run agai
       /^line 9: "is_active" must be true or false/,
       /^line 10: .*more cells than the header/,
       /^line 12: .*never closed/,
+      /^line 14: .*fewer cells.*3 of 6/,
+      /^line 15: .*cut off/,
       /^Not stored.*"reset_token"/,
     ].map((line) => expect.stringMatching(line)),
   );
@@ -150,7 +151,7 @@ it('names each bad row without its secret, imports the rest, and can be run agai
   ]);
 
   await issuer.service.updateUser({ id: '1' }, { password: 'changed since' });
-  expect((await run()).stdout).toBe('Imported 0, already there 3, failed 8.\n');
+  expect((await run()).stdout).toBe('Imported 0, already there 3, failed 10.\n');
   expect(await issuer.login('ada@example.com', 'changed since')).toHaveProperty('accessToken');
 });
 
@@ -214,7 +215,99 @@ it('says how to import users who have a name and no address', async () => {
 });
 
 it('leaves out a field that has a secret inside it', async () => {
-  const record = { id: 1, email: 'ada', mfa: [{ totpSecret: 'JBSWY3DP' }], plan: { seats: 2 } };
-  expect((await load(JSON.stringify(record))).leftOut).toEqual(['mfa']);
+  const record = { id: 1, email: 'ada', apps: [{ apiToken: 't0k3n' }], plan: { seats: 2 } };
+  expect((await load(JSON.stringify(record))).leftOut).toEqual(['apps']);
   expect(await users()).toEqual([{ id: '1', identifier: 'ada', plan: { seats: 2 } }]);
+});
+
+it('warns of a file that may have been cut off before its last cell', async () => {
+  const { warnings } = await load('email,disabled\nada,');
+  expect(warnings).toEqual([{ message: expect.stringContaining('cut off'), rows: 1 }]);
+});
+
+describe('JSON documents', () => {
+  const record = fc.record(
+    { email: fc.string(), users: fc.array(fc.jsonValue({ maxDepth: 2 }), { maxLength: 2 }) },
+    { noNullPrototype: true },
+  );
+  const wrappers = [
+    (list) => list,
+    (list) => ({ users: list }),
+    (list) => ({ total: 1, page: { users: [1] }, tags: [[]], data: list, next: [{ email: 'nobody' }] }),
+    (list) => ({ items: [], users: list }),
+  ];
+  const document = fc
+    .tuple(
+      fc.array(record, { maxLength: 4 }),
+      fc.constantFrom(...wrappers),
+      fc.constantFrom(0, 2),
+      fc.constantFrom('\n', '\r\n'),
+    )
+    .map(([list, wrap, indent, end]) => ({
+      list: JSON.parse(JSON.stringify(list)),
+      text: JSON.stringify(wrap(list), null, indent).replaceAll('\n', end),
+    }));
+
+  it('gives the users of any list', () =>
+    fc.assert(
+      fc.asyncProperty(document, async ({ list, text }) => {
+        expect((await rowsIn(text)).map((row) => row.record)).toEqual(list);
+      }),
+      { numRuns: 100 },
+    ));
+
+  it('gives only whole users and one problem, wherever the file is cut off', () =>
+    fc.assert(
+      fc.asyncProperty(document, fc.nat(), async ({ list, text }, cut) => {
+        const rows = await rowsIn(text.slice(0, 1 + (cut % (text.length - 1))));
+        expect(rows.pop().problem).toMatch(/ends in the middle/);
+        expect(rows.map((row) => row.record)).toEqual(list.slice(0, rows.length));
+      }),
+      { numRuns: 100 },
+    ));
+
+  it('counts lines and keeps characters whole across chunks', async () => {
+    const list = Array.from({ length: 3000 }, (_, i) => ({ email: `🌿é${i}` }));
+    const rows = await rowsIn(JSON.stringify(list, null, 1).replaceAll('\n', '\r\n'), 7);
+    expect(rows).toEqual(list.map((one, i) => ({ line: 2 + 3 * i, record: one })));
+  });
+
+  it.each([
+    [
+      'a bad entry on one line',
+      '[{"email":"a"},7,{"email":"b"}]',
+      2,
+      1,
+      /^entry 2 of the list: it is not an object/,
+    ],
+    [
+      'an entry that is too long',
+      `[{"email":"a","x":"${'x'.repeat(70_000)}"},\n{"email":"b"}]`,
+      1,
+      1,
+      /over 65536/,
+    ],
+    [
+      'a syntax error',
+      `[\n{"email":"a"},\n{"email":"b" "${HASH}"},\n{"email":"c"}]`,
+      1,
+      3,
+      /^the JSON is not valid here. Nothing/,
+    ],
+    ['endless nesting', `[{"email":"a"},\n${'['.repeat(200)}`, 1, 2, /over 100 levels/],
+    ['an endless value', `[{"email":"a"},\n"${'x'.repeat(5 * 2 ** 20)}`, 1, 2, /a value of over/],
+    ['objects that follow each other', '{\n"email":"a"\n}\n{\n"name":"b"\n}', 1, 4, /it has no "identifier"/],
+  ])('names the place of %s', async (_, text, imported, line, message) => {
+    expect(await load(text)).toMatchObject({
+      imported,
+      problems: [{ line, message: expect.stringMatching(message) }],
+    });
+  });
+});
+
+it('remembers the first line of each key as a Map would', () => {
+  const [lines, expected] = [new FirstLines(), new Map()];
+  const keys = fc.sample(fc.nat(4000).map(String), { numRuns: 6000 });
+  const answers = keys.map((key, i) => expected.get(key) ?? void expected.set(key, i + 1));
+  expect(keys.map((key, i) => lines.claim(key, i + 1))).toEqual(answers);
 });

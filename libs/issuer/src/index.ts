@@ -5,12 +5,14 @@ export type { UpdateMeInput } from './features/account/account.inputs.js';
 export type { ListUsersOptions, UserPage } from './features/administration/user-list.js';
 export type { ClientInfo } from './features/client-credentials/client-credentials.js';
 export type {
+  ImportLoss,
   ImportOptions,
   ImportProblem,
   ImportProgress,
   ImportReport,
   ImportSource,
-} from './features/import/import-users.js';
+  ImportSystem,
+} from './features/import/import.options.js';
 export type { LoginInput, RegisterInput } from './features/password/password.inputs.js';
 export type { SessionInfo } from './features/self-service/self-service.feature.js';
 export type { StartSessionOptions } from './features/sessions/start-session.js';

@@ -1,4 +1,4 @@
-import { IssuerError } from '../../kernel/errors/issuer.error.js';
+import { IssuerError } from '../../../kernel/errors/issuer.error.js';
 
 /** Enough to hold any title rows and the header. */
 const HEAD_BYTES = 64 * 1024;
