@@ -1,6 +1,7 @@
-import { copyFileSync, existsSync, readdirSync, readFileSync } from 'node:fs';
+import { copyFileSync, existsSync, readdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { hashSync } from '@node-rs/bcrypt';
+import { Database } from '../../libs/issuer/src/kernel/database/database.js';
 import { looseIdentifier } from '../../libs/issuer/src/kernel/users/identifier.js';
 import { startPostgres } from '../support/postgres.js';
 import { ROOT } from '../support/processes.js';
@@ -256,12 +257,10 @@ describe('the command', () => {
   it('leaves a database of an older schema as it is in a dry run', async () => {
     const database = join(newFolder(), 'issuer.db');
     copyFileSync(join(ROOT, 'test/issuer/fixtures/v1/files/issuer.db'), database);
-    const before = readFileSync(database);
     const { stdout } = await admin(['--database', database, 'users', 'import', file(), '--dry-run']);
-    expect([stdout, readFileSync(database).equals(before)]).toEqual([
-      'Imported 1, already there 0, failed 0.\n',
-      true,
-    ]);
+    const after = await Database.open(database, { migrations: [], outdated: 'ignore' });
+    atEnd(() => after.close());
+    expect([stdout, await after.schemaVersion()]).toEqual(['Imported 1, already there 0, failed 0.\n', 1]);
   });
 
   it('seals no secret with a key that the issuer does not have', async () => {

@@ -91,6 +91,13 @@ describe('Clerk', () => {
     'id,first_name,username,primary_email_address,verified_email_addresses,totp_secret,password_digest,password_hasher';
   const csv = (...rows) => `${[HEADER, ...rows].join('\n')}\n`;
 
+  it('reads its columns in any case and punctuation', async () => {
+    await issuer.load(
+      `${HEADER.toUpperCase().replaceAll('_', ' ')}\nuser_a,Ada,ada,${ADA},${ADA},,${HASH},bcrypt\n`,
+    );
+    expect(await issuer.outcome()).toBe('user_a');
+  });
+
   it('has users log in by address, or by name where they have none, with their authenticators', async () => {
     await issuer.load(
       csv(

@@ -81,6 +81,7 @@ function fromUserExport(record: SourceRecord, isText: boolean): Translation {
 
 /** The user export, as CSV or JSON Lines, and the password export that Auth0's support makes. */
 export const auth0: System = {
+  columns: ['user_id', 'email', 'username'],
   recognises: (record) => isPasswordExport(record) || SUBJECT.test(memberText(record.user_id) ?? ''),
   translator: (run) => (given, isText) => {
     const record = isText ? withoutApostrophes(given) : given;

@@ -44,6 +44,16 @@ function addressOf(record: SourceRecord): { email?: string; email_verified?: boo
 
 /** The dashboard's CSV export, and the users that the Backend API lists. */
 export const clerk: System = {
+  columns: [
+    'id',
+    'first_name',
+    'last_name',
+    'username',
+    'primary_email_address',
+    'verified_email_addresses',
+    'password_digest',
+    'password_hasher',
+  ],
   recognises: (record) =>
     'primary_email_address_id' in record ||
     ('primary_email_address' in record &&

@@ -64,6 +64,7 @@ async function readDevices(run: Run): Promise<Map<string, SourceRecord[]> | unde
 
 /** What `manage.py dumpdata` writes as JSON or JSON Lines, and the table `auth_user` as CSV. */
 export const django: System = {
+  columns: ['id', 'first_name', 'last_name', 'username'],
   recognises: isDumped,
   translator(run) {
     let reading: ReturnType<typeof readDevices> | undefined;

@@ -8,6 +8,15 @@ const NO_HASHES =
 
 /** The table `auth.users`, as CSV or JSON. */
 export const supabase: System = {
+  columns: [
+    'id',
+    'instance_id',
+    'aud',
+    'encrypted_password',
+    'raw_app_meta_data',
+    'raw_user_meta_data',
+    'factors',
+  ],
   recognises: (record) => 'raw_app_meta_data' in record || ('instance_id' in record && 'aud' in record),
   translator: () => (record) => {
     const metadata = ['raw_app_meta_data', 'raw_user_meta_data'].filter((name) => name in record);

@@ -33,6 +33,8 @@ export type Translate = (
 
 /** How the exports of one system are read. */
 export interface System {
+  /** The columns of its CSV that the translator reads by name. They get this spelling, whatever case and punctuation they have. */
+  readonly columns?: readonly string[];
   /** Whether a record has a shape that only this system writes. */
   recognises(record: SourceRecord): boolean;
   /** Called once for each run. */
