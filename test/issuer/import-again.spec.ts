@@ -12,7 +12,7 @@ import { admin, atEnd, KEY_SECRET, newFolder, startIssuer } from './issuer.js';
 const OTHER_HASH = hashSync('another horse', 4);
 const OID = '64b7f0c2a1d3e4f5a6b7c8d9';
 const SUB = `auth0|${OID}`;
-/** What release 0.1.0 derived from these identifiers. */
+/** What the import of schema 2 derived from these identifiers. */
 const DERIVED = {
   [ADA]: '25427259-88cf-83de-8277-2e10bd08b0a5',
   'straße@example.com': '24ebd5c4-7bd0-8384-8817-261dafd67f85',
@@ -26,7 +26,7 @@ function importingAgain(optionsOf) {
   const issuer = useIssuer(optionsOf);
   const update = (rows, options) => issuer.load(rows, { update: true, ...options });
   const change = (fields, id = 'u1') => issuer.service.updateUser({ id }, fields);
-  /** Stores a user as release 0.1.0 did, with no baseline. */
+  /** Stores a user as the import of schema 2 did, with no baseline. */
   const storeAsReleased = (user, revision = 0) =>
     issuer.sql((db) =>
       db
@@ -134,7 +134,7 @@ function importingAgain(optionsOf) {
     });
   });
 
-  describe('a user whom release 0.1.0 misread', () => {
+  describe('a user whom the import of schema 2 misread', () => {
     it('gets back the prefix of the id, and keeps a password changed since', async () => {
       await storeAsReleased({ id: OID, identifier: ADA, password: HASH });
       await change({ password: 'changed here' }, OID);

@@ -20,7 +20,7 @@ const GRANTS = ['roles', 'scopes', 'emailVerified'];
 export const hasMisreadIdentifier = ({ user }: StoredUser, { misreadIdentifiers = [] }: Candidate): boolean =>
   misreadIdentifiers.map(normalizeIdentifier).includes(normalizeIdentifier(user.identifier));
 
-/** For a user of whom no baseline was kept, as release 0.1.0 kept none: the values that surely came from an import. */
+/** For a user of whom no baseline was kept, as the import of schema 2 kept none: the values that surely came from an import. */
 function assumedDigests(stored: StoredUser, row: Candidate): Record<string, string> {
   const { user, revision } = stored;
   const isImported = (field: string): boolean => {
@@ -63,7 +63,7 @@ export function changesFor(stored: StoredUser, row: Candidate): Changes {
   else if (!isSameAddress(user.identifier, given.identifier)) fields.delete('emailVerified');
 
   if (row.isLocked === true) {
-    // Release 0.1.0 never stored `false`, so an operator has.
+    // The import of schema 2 never stored `false`, so an operator has.
     const wasEnabledHere = baseline ? before.has('disabled') : user.disabled === false && stored.revision > 0;
     if (!user.disabled && wasEnabledHere) kept.push('disabled');
     else if (!user.disabled) fields.set('disabled', true);

@@ -36,7 +36,7 @@ export async function createImportTables({ schema }: Db): Promise<void> {
     .execute();
 }
 
-/** Recorded for every user, since nothing shows which of them release 0.1.0 imported. */
+/** Recorded for every user, since nothing shows which of them were imported under schema 2. */
 export function recordDeletion(db: Db, { id, identifier }: IssuerUser): Promise<unknown> {
   return importTables(db)
     .insertInto('gatehouse_deleted_users')

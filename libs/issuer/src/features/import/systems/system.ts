@@ -12,7 +12,7 @@ export interface Translation {
   readonly losses?: readonly Loss[];
   /** What the export as a whole cannot say, for the report. */
   readonly warning?: string;
-  /** The ids and identifiers that release 0.1.0 stored for this row, where it misread them. */
+  /** The ids and identifiers that the import of schema 2 stored for this row, where it misread them. */
   readonly misreadIds?: readonly string[];
   readonly misreadIdentifiers?: readonly string[];
   /** The system spreads a user over several files, so another file may bring the same user without this row's lock. */
