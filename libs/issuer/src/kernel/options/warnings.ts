@@ -15,7 +15,7 @@ export function warningsAbout({ database, isDefaultDatabase, keySecrets, jwt, ma
     isPostgres(database) &&
       !keySecrets.length &&
       !hasOwnKey &&
-      `The database is PostgreSQL, but without \`keySecret\` (KEY_SECRET in apps/issuer) the signing key is a file in ${jwt.basePath}, which another instance or a new disk does not have. Set \`keySecret\` to 32 or more random characters, and run "gatehouse-issuer keys rotate" with it.`,
+      `The database is PostgreSQL, but without \`keySecret\` (KEY_SECRET in apps/issuer) the signing key is a file in ${jwt.basePath}, which another instance or a new disk does not have. Set \`keySecret\` to 32 or more random characters, restart, and then run "gatehouse-issuer keys rotate" with it.`,
     mail !== undefined &&
       mail.confirmAddresses === undefined &&
       "`mail.confirmAddresses` (CONFIRM_ADDRESSES in apps/issuer) is not set, so whoever registers another person's address can keep its owner out, and a mistyped address replaces a verified one. Set it to true, or to false to accept that.",
