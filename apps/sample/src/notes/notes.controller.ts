@@ -1,26 +1,7 @@
-import {
-  BadRequestException,
-  Body,
-  Controller,
-  HttpCode,
-  Post,
-  UseGuards,
-  ValidationPipe,
-} from '@nestjs/common';
+import { Body, Controller, HttpCode, Post, UseGuards } from '@nestjs/common';
 import { CurrentUser, JwtGuard } from 'nestjs-gatehouse';
 import { CreateNoteDto } from './create-note.dto.js';
-
-const validated = new ValidationPipe({
-  whitelist: true,
-  forbidNonWhitelisted: true,
-  stopAtFirstError: true,
-  exceptionFactory: (errors) =>
-    new BadRequestException({
-      statusCode: 400,
-      code: 'invalid_input',
-      message: errors.flatMap(({ constraints = {} }) => Object.values(constraints)).join('; '),
-    }),
-});
+import { validated } from './validation.pipe.js';
 
 /** Guards run before pipes, so a caller with no token gets 401 and learns nothing of the body's rules. */
 @Controller('notes')
