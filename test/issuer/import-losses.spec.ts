@@ -23,6 +23,15 @@ describe('a lock', () => {
     { status: 'SUSPENDED' },
     { account_status: 'locked_out' },
     { state: 'blocked' },
+    { aasm_state: 'suspended' },
+    { status_code: 'suspended' },
+    { status: { id: 2, name: 'Inactive' } },
+    { del_flag: 1 },
+    { is_active: '\0' },
+    { is_banned: '\x01' },
+    { is_active: { type: 'Buffer', data: [0] } },
+    { is_deleted: Buffer.from([1]) },
+    { deleted_at: { Time: '2024-01-01T00:00:00Z', Valid: true } },
     { 'app_metadata.blocked': 'true' },
     { app_metadata: { blocked: true } },
     { attributes: { locked: ['true'] } },
@@ -39,6 +48,9 @@ describe('a lock', () => {
     { LockoutEnabled: true, LockoutEnd: '2020-01-01' },
     { banned: false, ban_reason: 'lifted since' },
     { status: 'active', state: 'Ohio', block: '12B', lock_version: 4 },
+    { status: { id: 1, name: 'Active' }, subscription_status: 'suspended' },
+    { is_active: '\x01', is_banned: '\0', deleted_at: { Time: '0001-01-01T00:00:00Z', Valid: false } },
+    { IsLockedOut: 0, LastLockoutDate: '1754-01-01 00:00:00.000' },
     { blocked_users: [7], notifications_disabled: true },
     { subscription: { active: false, status: 'cancelled' } },
   ])('leaves the user enabled for %j', async (fields) => {
@@ -56,6 +68,10 @@ describe('an authenticator', () => {
     { totp_uri: `otpauth://totp/Acme:ada?secret=${SECRET}&digits=6&period=30&algorithm=SHA1` },
     { mfa: { totp: { secret: SECRET, digits: 6 } } },
     { profile: { totpSecret: SECRET } },
+    { totp_secret: SECRET, mfa_remember_device_enabled: false, mfa_prompt_disabled: true },
+    { factors: [{ factor_type: 'totp', friendly_name: 'My phone', status: 'verified', secret: SECRET }] },
+    { totp_secret: SECRET, totp_enabled: true, totp_verified_at: null },
+    { totp_secret: SECRET, pending_totp_secret: 'A'.repeat(32), totp_disabled: false },
     { mfa_factors: [{ totp: { secret: SECRET } }] },
     { app_metadata: { totp_secret: SECRET, plan: { active: false } } },
     {
@@ -74,6 +90,10 @@ describe('an authenticator', () => {
   it.each([
     { totp_secret: SECRET, totp_enabled: false },
     { mfa: { enabled: false, secret: SECRET } },
+    { totp_secret: SECRET, mfa_enabled: false, mfa_method: 'totp' },
+    { two_factor_enabled: false, two_factor_type: 'email' },
+    { totp_secret: SECRET, totp_disabled: true },
+    { two_factor_temp_secret: SECRET },
     { mfa_enabled: 'f', multifactor: [], webauthn_credentials: '[]', mfa_type: 'none', totp_digits: 6 },
     { multifactor_last_modified: '2021-01-01', otp: '123456', carbon_footprint: 3, phone: '+15550100' },
   ])('is not demanded for %j', async (fields) => {
@@ -85,6 +105,13 @@ describe('an authenticator', () => {
 const LOSSES = [
   ['lock', { status: 'pending' }],
   ['lock', { status: 2 }],
+  ['lock', { statusId: 2 }],
+  ['lock', { status: { id: 2 } }],
+  ['lock', { activation_state: 'pending' }],
+  ['lock', { deleted: { by: 7 } }],
+  ['lock', { is_active: { value: false } }],
+  ['second-factor', { two_factor_secret: SECRET, two_factor_confirmed_at: null }],
+  ['second-factor', { totp_enabled: false, mfa_method: 'sms' }],
   ['lock', { lockout: { enabled: true } }],
   ['lock', { is_approved: false }],
   ['lock', { ban: { until: '2999-01-01' } }],
@@ -131,6 +158,18 @@ it.each(LOSSES)('fails a row that would lose its %s by %j, until that is accepte
   const { imported, warnings } = await issuer.load(file, { acceptLoss: [loss] });
   expect([imported, warnings]).toEqual([1, [{ message: expect.stringContaining(loss), rows: 1 }]]);
   expect(JSON.stringify(await issuer.users())).not.toMatch(/\$2|GEZD|JBSW|hunter2|5f4d/);
+});
+
+it('takes a date for a verified address, and the hash of a refresh token for no password', async () => {
+  const row = ada({ password_hash: null, hashedRt: HASH, emailVerified: '2024-01-01T10:00:00.000Z' });
+  expect(await issuer.load([row])).toMatchObject({ imported: 1, failed: 0 });
+  expect(await issuer.users()).toMatchObject([{ emailVerified: true }]);
+});
+
+it('fails the second factors of a Django dump that has no users', async () => {
+  const device = { model: 'otp_totp.totpdevice', pk: 1, fields: { user: 1, confirmed: true, key: 'ab' } };
+  const { problems } = await issuer.load(jsonLines(device), { update: true });
+  expect(problems).toEqual([{ line: 1, message: expect.stringContaining('into one file') }]);
 });
 
 it('keeps the authenticator of a user who loses a security key', async () => {

@@ -2,7 +2,7 @@ import { quote } from '../../../../../core/src/kit.js';
 import { keyOf } from './columns.js';
 import type { Leaf } from './leaves.js';
 import { fail, type Loss } from './row-problem.js';
-import { aheadOf, dateTextOf, flagOf, happenedOf, textOf } from './values.js';
+import { aheadOf, flagOf, flagOrDateOf, happenedOf, textOf } from './values.js';
 
 const SHUT_OUT =
   'disabled?|block(?:ed)?|ban(?:ned)?|suspend(?:ed)?|suspension|deactivated?|deactivation|deleted?|deletion|discarded|' +
@@ -14,7 +14,10 @@ const LOCK = `${SUBJECT}(?:soft|hard|perma|perm|permanently|temp|temporarily)?(?
 const MEANINGS = [
   // Alone, "block" may be part of a postal address, and "lock" a counter for optimistic locking.
   ['unclear', /^(block|lock)$/],
-  ['lockedIfTrue', new RegExp(`^(?:${LOCK}(?:flag|yn)?|(?:is)?(?:account|user)expired|nologin)$`)],
+  [
+    'lockedIfTrue',
+    new RegExp(`^(?:${LOCK}(?:flag|yn)?|(?:is)?(?:account|user)expired|nologin|isdel|delflag)$`),
+  ],
   [
     'lockedSince',
     new RegExp(`^(?:${LOCK}(?:at|on|since|date|time|datetime|timestamp|ts)(?:utc)?|date${LOCK})$`),
@@ -32,7 +35,9 @@ const MEANINGS = [
   ['expiresAt', /^((account|user)(expires|expiry|expiration)(at|on|date)?|(valid|active)until)$/],
   [
     'status',
-    new RegExp(`^(?:(?:user|account|login|member)?status|(?:user|account|${LOCK})state|${LOCK}status)$`),
+    new RegExp(
+      `^(?:(?:user|account|login|member)?status(?:id|code|name)?|(?:user|account|aasm|workflow|${LOCK})state|(?:activation|approval|moderation)(?:state|status)|${LOCK}status)$`,
+    ),
   ],
   // Usually part of a postal address, so only a value that names a lock counts.
   ['state', /^state$/],
@@ -50,7 +55,7 @@ const LOCK_WORD =
   /\b(lock|locked|lockout|ban|bans|banned|block|blocked|suspended|suspensions?|deactivated|disabled|inactive|account (closed|frozen|terminated))\b|^(is )?(restricted|expired|quarantined)$/;
 /** Words that show a name with a `LOCK_WORD` to be about something other than logging in. */
 const OTHER_SUBJECT =
-  /\b(version|count|attempts?|remaining|threshold|users|ids|list|words|notifications?|newsletter|marketing|e?mails?|ads?|comments?|features?|screen|mfa|2 ?fa|t?otp|factor)\b/;
+  /\b(version|count|attempts?|remaining|threshold|last lockout|users|ids|list|words|notifications?|newsletter|marketing|e?mails?|ads?|comments?|features?|screen|mfa|2 ?fa|t?otp|factor)\b/;
 /** These often stay behind when a lock is lifted. */
 const DETAIL_OF_LOCK = /\b(reason|by|note|message|comment)\b/;
 
@@ -67,14 +72,21 @@ function meaningOf(name: string): Meaning | undefined {
   return MEANINGS.find(([, pattern]) => pattern.test(key))?.[0];
 }
 
+/** What a value says about access. A status may be a row of another table, as in `status: { id: 2, name: 'inactive' }`. */
+function meaningAt({ path, name, owner }: Leaf): Meaning | undefined {
+  if (!path.slice(0, -1).every((part) => ACCOUNT_PART.test(part))) return undefined;
+  if (path.length < 2 || meaningOf(path.at(-2) ?? '') !== 'status') return meaningOf(name);
+  const names = Object.keys(owner ?? {}).map(keyOf);
+  const telling = ['name', 'value', 'code', 'id'].find((key) => names.includes(key)) ?? 'name';
+  return name === telling ? 'status' : meaningOf(name);
+}
+
 /** Whether the value locks the user out. Undefined if that cannot be told. */
 function locks(meaning: Meaning, value: unknown, now: number): boolean | undefined {
   const word = keyOf(textOf(value) ?? '');
   switch (meaning) {
     case 'lockedIfTrue':
-      return (
-        flagOf(value) ?? (/^\d{4}-\d\d-\d\d/.test(dateTextOf(value) ?? '') ? happenedOf(value) : undefined)
-      );
+      return flagOrDateOf(value);
     case 'lockedIfFalse':
       return flagOf(value) === undefined ? undefined : !flagOf(value);
     case 'lockedSince':
@@ -105,7 +117,11 @@ function mayLock({ path, value }: Leaf): boolean {
   if (/^(is )?approved$/.test(words)) return flagOf(value) === false;
   // In ASP.NET Identity this says only that the user can be locked out.
   if (path.length === 1 && words === 'lockout enabled') return false;
-  return LOCK_WORD.test(words) && !OTHER_SUBJECT.test(words) && happenedOf(value) !== false;
+  // An object where a flag or a date was expected, as in `deleted: { by: 7 }`.
+  const outer = path.length > 1 ? meaningOf(path[0] ?? '') : undefined;
+  if (outer === 'lockedIfFalse' && flagOf(value) === false && !OTHER_SUBJECT.test(words)) return true;
+  const isNamedAsLock = LOCK_WORD.test(words) || outer === 'lockedIfTrue' || outer === 'lockedSince';
+  return isNamedAsLock && !OTHER_SUBJECT.test(words) && happenedOf(value) !== false;
 }
 
 /** Whether a row's user is locked out. Any one of several columns can lock a user out. */
@@ -114,8 +130,8 @@ export function readLocks(leaves: readonly Leaf[], now: number): LockReading {
   const columns = new Set<string>();
   const unclear: Leaf[] = [];
   for (const leaf of leaves) {
-    const { column, path, name, value, owner } = leaf;
-    const meaning = path.slice(0, -1).every((part) => ACCOUNT_PART.test(part)) ? meaningOf(name) : undefined;
+    const { column, path, value, owner } = leaf;
+    const meaning = meaningAt(leaf);
     if (!meaning) {
       if (mayLock(leaf)) unclear.push(leaf);
       continue;

@@ -11,7 +11,8 @@ const SAYS_IT_HAS_ONE = /^(has(usable)?password|password(enabled|set))$/;
 /** Names that show a password only if their value looks like a digest, as `password_changed_at` does not. */
 const MAY_HOLD_HASH = /passw|\bpwd?\b|^secret$|^(credentials?|auth|local|login) (hash|digest|secret)$/;
 /** Hashes of something other than the current password. */
-const OTHER_HASH = /token|reset|remember|activation|confirm|history|previous|recovery|backup|\bpin\b|\bapi\b/;
+const OTHER_HASH =
+  /token|refresh|\brt\b|reset|remember|activation|confirm|history|previous|recovery|backup|\bpin\b|\bapi\b/;
 
 /** The hash in the password column, or what would be lost. Neither, for a user who has no password. */
 export function readPassword(value: unknown): { hash?: string; loss?: Loss } {

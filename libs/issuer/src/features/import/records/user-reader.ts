@@ -17,7 +17,18 @@ import { readLocks } from './locks.js';
 import { findUnreadPassword, holdsHash, readPassword } from './passwords.js';
 import { fail, type Loss } from './row-problem.js';
 import { readSecondFactors } from './second-factors.js';
-import { contentOf, fromJson, happenedOf, isNullWord, recordIn, textOf, toFlag, toList } from './values.js';
+import {
+  contentOf,
+  flagOrDateOf,
+  unwrapped,
+  fromJson,
+  happenedOf,
+  isNullWord,
+  recordIn,
+  textOf,
+  toFlag,
+  toList,
+} from './values.js';
 
 const MAX_LEFT_OUT = 100;
 
@@ -47,7 +58,8 @@ const FIELD_READERS: Record<Exclude<Field, 'id' | 'password'>, (value: unknown, 
   scopes: toList,
   roles: toList,
   profile: (value) => (isRecord(fromJson(value)) ? fromJson(value) : fail('"profile" must be a JSON object')),
-  emailVerified: (value, name) => (isNullWord(value) ? undefined : toFlag(value, name)),
+  emailVerified: (value, name) =>
+    isNullWord(value) ? undefined : (flagOrDateOf(value) ?? toFlag(value, name)),
   emailVerifiedAt: (value, name) =>
     isNullWord(value) ? undefined : (happenedOf(value) ?? fail(`${quote(name)} must be a date, or empty`)),
 };
@@ -132,7 +144,10 @@ export class UserReader {
     const leavesByCell = new Map(others.map((cell) => [cell, leavesOf(cell.name, cell.value)]));
     const leaves = [...leavesByCell.values()].flat();
     const locks = readLocks(leaves, this.now);
-    const factors = readSecondFactors(leaves);
+    const factors = readSecondFactors(
+      leaves,
+      cells.filter(({ value }) => value === undefined || isNullWord(value)).map(({ name }) => name),
+    );
     const stored = others.filter((cell) => {
       if (cell.field || locks.columns.has(cell.name)) return false;
       const isLeftOut =
@@ -181,6 +196,11 @@ export class UserReader {
     const names = Object.keys(record);
     const key = names.join('\n');
     if (this.last?.key !== key) this.last = { key, columns: columnsOf(names, this.identifierColumn) };
-    return this.last.columns.map((column) => ({ ...column, value: contentOf(record[column.name], isText) }));
+    return this.last.columns.map((column) => {
+      const given = record[column.name];
+      // Text that is padded with NULs may be a single NUL, which is no flag.
+      const isEmptyText = given === '\0' && column.field !== undefined && column.field !== 'emailVerified';
+      return { ...column, value: isEmptyText ? undefined : contentOf(unwrapped(given), isText) };
+    });
   }
 }

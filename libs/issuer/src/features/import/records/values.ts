@@ -18,6 +18,19 @@ export function contentOf(given: unknown, isText = false): unknown {
   return value === '' || (isText && typeof value === 'string' && NULL_CELL.test(value)) ? undefined : value;
 }
 
+/** The value inside what a database driver gives for it: MySQL's `BIT(1)` as a byte, and Go's `{ Time, Valid }`. */
+export function unwrapped(value: unknown): unknown {
+  if (value === '\0' || value === '\x01') return value === '\x01';
+  if (typeof value !== 'object' || value === null) return value;
+  const { type, data, Valid, ...rest } = value as Record<string, unknown>;
+  const bytes =
+    type === 'Buffer' && Array.isArray(data) ? data : ArrayBuffer.isView(value) ? Object.values(value) : [];
+  if (bytes.length === 1 && (bytes[0] === 0 || bytes[0] === 1)) return bytes[0] === 1;
+  if (typeof Valid !== 'boolean' || !/^(Time|String|Bool|Int\d+|Float64)$/.test(Object.keys(rest).join()))
+    return value;
+  return Valid ? Object.values(rest)[0] : undefined;
+}
+
 export const isNullWord = (value: unknown): boolean => typeof value === 'string' && NULL_WORD.test(value);
 
 /** The object or list that a cell holds as JSON. Any other value is returned as it is. */
@@ -51,6 +64,10 @@ export function dateTextOf(value: unknown): string | undefined {
   const inner = value.$date ?? value.$numberLong ?? value._seconds;
   return textOf(isRecord(inner) ? inner.$numberLong : inner);
 }
+
+/** For a flag that some tables fill with the date on which it became true. Undefined for any other value. */
+export const flagOrDateOf = (value: unknown): boolean | undefined =>
+  flagOf(value) ?? (/^\d{4}-\d\d-\d\d/.test(dateTextOf(value) ?? '') ? happenedOf(value) : undefined);
 
 /** Whether a column such as `deleted_at` is set. Its date may have any form. Undefined if it is no date or flag. */
 export function happenedOf(value: unknown): boolean | undefined {

@@ -15,6 +15,8 @@ import {
 const DEVICE_MODEL =
   /^(otp_\w+|two_factor\w*|phonenumber|mfa|trench|\w*webauthn\w*|\w*passkeys?|\w*u2f)\.|\.\w*t?otpdevice$/;
 const MAX_DEVICES = 1_000_000;
+const NO_USERS =
+  'it is a second factor, but the file has no users. Dump users and second factors into one file, and import that with --update';
 
 const isDumped = (record: SourceRecord): boolean =>
   typeof record.model === 'string' && isRecord(record.fields);
@@ -45,13 +47,17 @@ function factorOf({ model, fields }: SourceRecord): SourceRecord {
 }
 
 /** A dump has the devices apart from their users, and usually after them, so they are collected in a pass of their own. */
-async function readDevices(run: Run): Promise<Map<string, SourceRecord[]> | undefined> {
+async function readDevices(
+  run: Run,
+): Promise<{ devices: Map<string, SourceRecord[]>; hasUsers: boolean } | undefined> {
   const rows = await run.readAgain();
   if (!rows) return undefined;
   const devices = new Map<string, SourceRecord[]>();
   let count = 0;
+  let hasUsers = false;
   for await (const row of rows) {
     const record = 'record' in row && isRecord(row.record) && isDumped(row.record) ? row.record : undefined;
+    hasUsers ||= record !== undefined && isUser(record);
     const owner = record && ownerOfDevice(record);
     if (!record || owner === undefined) continue;
     if (++count > MAX_DEVICES) fail(`the dump has over ${MAX_DEVICES} second factors. Split it by user`);
@@ -59,7 +65,7 @@ async function readDevices(run: Run): Promise<Map<string, SourceRecord[]> | unde
     devices.set(owner, own);
     own.push(factorOf(record));
   }
-  return devices;
+  return { devices, hasUsers };
 }
 
 /** What `manage.py dumpdata` writes as JSON or JSON Lines, and the table `auth_user` as CSV. */
@@ -69,10 +75,12 @@ export const django: System = {
   translator(run) {
     let reading: ReturnType<typeof readDevices> | undefined;
     return async (given) => {
-      const devices = isDumped(given) ? await (reading ??= readDevices(run)) : undefined;
+      const { devices, hasUsers } =
+        (isDumped(given) ? await (reading ??= readDevices(run)) : undefined) ?? {};
       if (isDumped(given) && !isUser(given)) {
         if (ownerOfDevice(given) === undefined)
           return { ignored: `Not users, and not read: ${quote(given.model)}` };
+        if (hasUsers === false) fail(NO_USERS);
         if (devices || run.options.acceptLoss?.includes('second-factor')) return { ignored: '' };
         fail(
           'it is a second factor, which cannot be joined to its user in a stream, so that user has none here. Import the file by its path, with --update',
