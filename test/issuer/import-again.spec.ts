@@ -73,7 +73,9 @@ function importingAgain(optionsOf) {
         }),
       ];
       for (let run = 0; run < 2; run++) expect(await update(rows)).toMatchObject({ updated: 0, skipped: 1 });
-      expect(await issuer.users()).toEqual([{ id: 'u1', identifier: 'moved@example.com', disabled: true }]);
+      expect(await issuer.users()).toEqual([
+        { id: 'u1', identifier: 'moved@example.com', emailVerified: false, disabled: true },
+      ]);
       await change({ disabled: false });
       expect(await issuer.outcome('moved@example.com', { password: 'changed here' })).toBe('u1');
     });

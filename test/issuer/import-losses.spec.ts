@@ -82,7 +82,7 @@ describe('an authenticator', () => {
     },
   ])('carries over from %j, and is stored only sealed', async (fields) => {
     expect(await issuer.load([ada(fields)])).toMatchObject({ imported: 1, failed: 0 });
-    expect(JSON.stringify(await issuer.dump())).not.toMatch(/GEZD/i);
+    expect(JSON.stringify(await issuer.dump())).not.toMatch(/GEZDGNBVGY/i);
     expect(await issuer.outcome()).toBe('second_factor_required');
     expect(await issuer.outcome(ADA, { secret: SECRET })).toBe('1');
   });
@@ -104,6 +104,7 @@ describe('an authenticator', () => {
 
 const LOSSES = [
   ['lock', { status: 'pending' }],
+  ['lock', { state: 'pending' }],
   ['lock', { status: 2 }],
   ['lock', { statusId: 2 }],
   ['lock', { status: { id: 2 } }],

@@ -12,7 +12,7 @@ export type {
   ImportReport,
   ImportSource,
   ImportSystem,
-} from './features/import/import.options.js';
+} from './features/import/options/import.options.js';
 export type { LoginInput, RegisterInput } from './features/password/password.inputs.js';
 export type { SessionInfo } from './features/self-service/self-service.feature.js';
 export type { StartSessionOptions } from './features/sessions/start-session.js';

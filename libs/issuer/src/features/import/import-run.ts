@@ -6,7 +6,7 @@ import { applyUpdate, type UserStore } from '../../kernel/users/user.js';
 import type { Place } from './files/row.js';
 import { rowsFrom, type BytesRead } from './files/source.js';
 import { FirstLines } from './first-lines.js';
-import type { ImportLoss, ImportOptions, ImportReport, ImportSource } from './import.options.js';
+import type { ImportLoss, ImportOptions, ImportReport, ImportSource } from './options/import.options.js';
 import { fail, LOSS_RESULTS, RowProblem } from './records/row-problem.js';
 import { RowReader } from './row-reader.js';
 import { digestsOf } from './storing/baseline.js';

@@ -14,7 +14,7 @@ import {
   type ImportProblem,
   type ImportProgress,
   type ImportReport,
-} from './import.options.js';
+} from './options/import.options.js';
 
 const draw = ({ rows, bytes, totalBytes }: ImportProgress): string =>
   `Importing ${totalBytes ? `${drawBar(bytes / totalBytes)} ` : ''}${rows} rows`;

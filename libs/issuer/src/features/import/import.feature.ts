@@ -9,7 +9,7 @@ import {
   type ImportOptions,
   type ImportReport,
   type ImportSource,
-} from './import.options.js';
+} from './options/import.options.js';
 import {
   createImportTables,
   forgetBaseline,

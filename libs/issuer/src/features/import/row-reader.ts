@@ -4,7 +4,7 @@ import { parseHash } from '../../kernel/passwords/hash-formats.js';
 import type { UserStore } from '../../kernel/users/user.js';
 import type { RecordRow } from './files/row.js';
 import { canReadTwice, rowsFrom } from './files/source.js';
-import type { ImportOptions, ImportSource } from './import.options.js';
+import type { ImportOptions, ImportSource } from './options/import.options.js';
 import { derivedId, secondDerivedId } from './records/ids.js';
 import { fail, type Loss } from './records/row-problem.js';
 import { UserReader } from './records/user-reader.js';

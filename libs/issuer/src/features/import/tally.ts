@@ -1,5 +1,5 @@
 import type { Place } from './files/row.js';
-import type { ImportOptions, ImportProblem, ImportReport } from './import.options.js';
+import type { ImportOptions, ImportProblem, ImportReport } from './options/import.options.js';
 
 const MAX_PROBLEMS = 1000;
 const MAX_WARNINGS = 100;

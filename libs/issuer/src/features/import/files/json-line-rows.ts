@@ -1,6 +1,6 @@
 import { COMMENT, FENCE, type Line } from './lines.js';
 import { MAX_ROW_LENGTH, TOO_LONG, type Row } from './row.js';
-import { BAD_BYTES } from './text-stream.js';
+import { BAD_BYTES } from '../records/row-problem.js';
 
 /** The value on one line, which may end in a comma. Undefined if it is not JSON. */
 export function parseJsonLine(text: string): unknown {

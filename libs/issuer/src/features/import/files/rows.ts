@@ -1,5 +1,5 @@
 import { isRecord, quote } from '../../../../../core/src/kit.js';
-import type { ImportOptions } from '../import.options.js';
+import type { ImportOptions } from '../options/import.options.js';
 import { hasIdentifier } from '../records/columns.js';
 import { csvRows, findHeader, MAX_TITLE_LINES } from './csv-rows.js';
 import { firebaseCsvRows, isFirebaseCsv } from './firebase-csv-rows.js';

@@ -2,7 +2,7 @@ import { createReadStream } from 'node:fs';
 import { stat } from 'node:fs/promises';
 import { messageOf } from '../../../../../core/src/kit.js';
 import { codeOf } from '../../../kernel/errors/issuer.error.js';
-import type { ImportSource } from '../import.options.js';
+import type { ImportSource } from '../options/import.options.js';
 import type { Row } from './row.js';
 import { rowsOf, type FileOptions } from './rows.js';
 import { unreadable } from './text-stream.js';

@@ -3,8 +3,6 @@ import { IssuerError } from '../../../kernel/errors/issuer.error.js';
 /** Enough to hold any title rows and the header. */
 const HEAD_BYTES = 64 * 1024;
 
-export const BAD_BYTES = `has bytes that are not of the file's encoding. Save it as UTF-8 ("CSV UTF-8" in Excel), or name its encoding, as in --encoding windows-1252`;
-
 export const unreadable = (problem: string): IssuerError =>
   new IssuerError('invalid_input', { message: `The file cannot be imported: ${problem}.` });
 

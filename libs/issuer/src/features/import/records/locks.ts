@@ -39,12 +39,13 @@ const MEANINGS = [
       `^(?:(?:user|account|login|member)?status(?:id|code|name)?|(?:user|account|aasm|workflow|${LOCK})state|(?:activation|approval|moderation)(?:state|status)|${LOCK}status)$`,
     ),
   ],
-  // Usually part of a postal address, so only a value that names a lock counts.
+  // Usually part of a postal address, so only a value that names a lock, or a wait for approval, counts.
   ['state', /^state$/],
 ] as const;
 type Meaning = (typeof MEANINGS)[number][0];
 
 const LOCKED_STATUS = new RegExp(`^(?:${LOCK}|expired|ldapblocked)$`);
+const WAITING_STATUS = /^(pending|awaiting|unapproved|unconfirmed|invited|rejected)/;
 const OPEN_STATUS =
   /^(active|activated|enabled|confirmed|verified|approved|registered|ok|normal|live|open|valid|unlocked|online|offline|away)$/;
 
@@ -99,7 +100,7 @@ function locks(meaning: Meaning, value: unknown, now: number): boolean | undefin
     case 'status':
       return LOCKED_STATUS.test(word) || (OPEN_STATUS.test(word) ? false : undefined);
     case 'state':
-      return LOCKED_STATUS.test(word);
+      return WAITING_STATUS.test(word) ? undefined : LOCKED_STATUS.test(word);
     case 'unclear':
       return flagOf(value) ?? false;
   }

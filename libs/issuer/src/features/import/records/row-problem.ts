@@ -1,4 +1,4 @@
-import type { ImportLoss } from '../import.options.js';
+import type { ImportLoss } from '../options/import.options.js';
 
 /** What is wrong with one row. It never quotes a password, a hash or a secret. */
 export class RowProblem extends Error {}
@@ -27,3 +27,6 @@ export function describeLosses(losses: readonly Loss[]): string {
   const kinds = firsts.map(({ kind }) => kind).join(',');
   return `${firsts.map(({ reason }) => reason).join('; ')}. To import the user ${results}, add --accept-loss ${kinds}`;
 }
+
+/** Completes a sentence about a row or a cell. */
+export const BAD_BYTES = `has bytes that are not of the file's encoding. Save it as UTF-8 ("CSV UTF-8" in Excel), or name its encoding, as in --encoding windows-1252`;

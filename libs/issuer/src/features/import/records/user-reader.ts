@@ -1,7 +1,6 @@
 import { isRecord, quote } from '../../../../../core/src/kit.js';
 import { isIdentifier, isSameAddress, tidyIdentifier } from '../../../kernel/users/identifier.js';
 import { faultOf, isPlainData, type IssuerUser } from '../../../kernel/users/user.js';
-import { BAD_BYTES } from '../files/text-stream.js';
 import {
   columnsOf,
   hasIdentifier,
@@ -15,7 +14,7 @@ import { derivedId, readId } from './ids.js';
 import { leavesOf, MAX_DEPTH, type Leaf } from './leaves.js';
 import { readLocks } from './locks.js';
 import { findUnreadPassword, holdsHash, readPassword } from './passwords.js';
-import { fail, type Loss } from './row-problem.js';
+import { BAD_BYTES, fail, type Loss } from './row-problem.js';
 import { readSecondFactors } from './second-factors.js';
 import {
   contentOf,

@@ -1,6 +1,6 @@
 import { quote } from '../../../../../core/src/kit.js';
 import type { IssuerUser } from '../../../kernel/users/user.js';
-import type { ImportLoss, ImportOptions } from '../import.options.js';
+import type { ImportLoss, ImportOptions } from '../options/import.options.js';
 import { describeLosses, fail, type Loss } from '../records/row-problem.js';
 import type { Candidate } from './candidate.js';
 import { changesFor, hasMisreadIdentifier, lockOnly, type Changes } from './changes.js';

@@ -2,7 +2,7 @@ import type { Db } from '../../../kernel/database/database.js';
 import type { Kernel } from '../../../kernel/kernel.js';
 import { looseIdentifier, normalizeIdentifier } from '../../../kernel/users/identifier.js';
 import type { IssuerUser } from '../../../kernel/users/user.js';
-import type { ImportLoss } from '../import.options.js';
+import type { ImportLoss } from '../options/import.options.js';
 import type { Baseline } from './baseline.js';
 import type { Candidate } from './candidate.js';
 import { identifierHash, idHash, IMPORT_SCHEMA, importTables } from './import.tables.js';

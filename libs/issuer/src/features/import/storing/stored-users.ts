@@ -1,7 +1,7 @@
 import { quote } from '../../../../../core/src/kit.js';
 import { normalizeIdentifier } from '../../../kernel/users/identifier.js';
 import type { IssuerUser } from '../../../kernel/users/user.js';
-import type { ImportLoss } from '../import.options.js';
+import type { ImportLoss } from '../options/import.options.js';
 import { fail } from '../records/row-problem.js';
 import type { Baseline } from './baseline.js';
 import { identifierHash, idHash } from './import.tables.js';

@@ -15,6 +15,8 @@ import {
 const DEVICE_MODEL =
   /^(otp_\w+|two_factor\w*|phonenumber|mfa|trench|\w*webauthn\w*|\w*passkeys?|\w*u2f)\.|\.\w*t?otpdevice$/;
 const MAX_DEVICES = 1_000_000;
+const NO_DEVICES =
+  'No second factor was read for these Django users. If the site has any, dump their apps into the same file, and import that by its path with --update';
 const NO_USERS =
   'it is a second factor, but the file has no users. Dump users and second factors into one file, and import that with --update';
 
@@ -101,6 +103,7 @@ export const django: System = {
           ...userNameAsIdentifier(fields, run),
           ...(factors.length > 0 && { otp_devices: factors }),
         },
+        warning: devices?.size ? undefined : NO_DEVICES,
       };
     };
   },

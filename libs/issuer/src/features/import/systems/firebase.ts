@@ -1,5 +1,5 @@
 import { firebaseHash, isPasswordHash } from '../../../kernel/passwords/hash-formats.js';
-import type { ImportOptions } from '../import.options.js';
+import type { ImportOptions } from '../options/import.options.js';
 import type { Loss } from '../records/row-problem.js';
 import { fromJson, recordsIn } from '../records/values.js';
 import { memberText, type System } from './system.js';

@@ -1,5 +1,5 @@
 import type { Row } from '../files/row.js';
-import type { ImportOptions } from '../import.options.js';
+import type { ImportOptions } from '../options/import.options.js';
 import { isAddressName } from '../records/columns.js';
 import { fail, type Loss } from '../records/row-problem.js';
 import { contentOf, textOf } from '../records/values.js';

@@ -1,4 +1,4 @@
-import { SYSTEM_NAMES, type ImportSystem } from '../import.options.js';
+import { SYSTEM_NAMES, type ImportSystem } from '../options/import.options.js';
 import { keyOf } from '../records/columns.js';
 import { fail } from '../records/row-problem.js';
 import { auth0 } from './auth0.js';

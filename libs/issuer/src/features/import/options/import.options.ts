@@ -1,5 +1,5 @@
-import { checkOptions, is, optionError, type Rule } from '../../../../core/src/kit.js';
-import { MAX_FIREBASE } from '../../kernel/passwords/hash-formats.js';
+import { checkOptions, is, optionError, type Rule } from '../../../../../core/src/kit.js';
+import { MAX_FIREBASE } from '../../../kernel/passwords/hash-formats.js';
 
 /** The path of a file, a file's bytes whole or as a stream, or the records themselves. */
 export type ImportSource = string | Uint8Array | Iterable<object> | AsyncIterable<object | string>;
