@@ -138,12 +138,13 @@ describe.each([
 });
 
 describe('a change to an account', () => {
-  let issuer, afterUpdate;
+  let issuer, beforeUpdate, afterUpdate;
   class Hooks {
     constructor(@Inject(IssuerService) readonly service) {}
 
     @Hook('auth.update')
-    update(_, next) {
+    async update(_, next) {
+      await beforeUpdate?.();
       return next();
     }
 
@@ -157,7 +158,7 @@ describe('a change to an account', () => {
     const options = { totp: true, throttle: { perAccount: 3 }, imports: [moduleOf(Hooks)] };
     issuer = await startMailing(options, { gatehouse: { clock } });
   });
-  afterEach(() => (afterUpdate = undefined));
+  afterEach(() => (beforeUpdate = afterUpdate = undefined));
 
   it('lets the owner reset although an intruder changes the password again and again', async () => {
     const { user, accessToken } = await issuer.register(undefined, 'password 0');
@@ -210,6 +211,18 @@ describe('a change to an account', () => {
     await issuer.service.setDisabled(user.id, true);
     gate.release();
     expect(await issuer.sent('reset')).toEqual([]);
+  });
+
+  it('does not keep an operator out while a hook holds an earlier change, which then fails', async () => {
+    const { user, accessToken } = await issuer.register();
+    let release;
+    beforeUpdate = () => ((beforeUpdate = undefined), new Promise((resolve) => (release = resolve)));
+    const change = issuer.changePassword(accessToken, PASSWORD, 'the intruder');
+    await until(() => release);
+    await issuer.service.updateUser({ id: user.id }, { password: NEW });
+    release();
+    expect(await change).toMatchObject({ reason: 'token_revoked' });
+    expect(await issuer.login(user.identifier, NEW)).toHaveProperty('accessToken');
   });
 
   it('has its consequences though a hook throws after the write', async () => {

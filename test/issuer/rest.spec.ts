@@ -125,7 +125,11 @@ describe.each(ADAPTERS)('the REST routes on %s', (adapter) => {
       body: { code: 'too_many_attempts' },
     });
     for (const [path, json] of [['me'], ['delete-me', {}]])
-      expect(await issuer.rest(path, json)).toMatchObject({ status: 401, body: { code: 'missing_token' } });
+      expect(await issuer.rest(path, json)).toMatchObject({
+        status: 401,
+        headers: { 'www-authenticate': 'Bearer' },
+        body: { code: 'missing_token' },
+      });
   });
 
   it('use the refresh cookie, under another path and a global prefix', async () => {

@@ -66,7 +66,7 @@ async function asTheReadmeSays(folder) {
 const fromTarball = async (folder) => install(folder, await tarball());
 const fromGit = async (folder) => install(folder, await gitUrl());
 
-const OPTIONAL = ['graphql', 'ioredis', 'kysely', 'pg', 'libsql', 'class-validator', '@apollo', '@node-rs'];
+const OPTIONAL = ['graphql', 'ioredis', 'kysely', 'pg', 'libsql', '@zxcvbn-ts', '@apollo', '@node-rs'];
 
 describe.each([
   { nest: 10, type: 'commonjs', how: 'as the README says', add: asTheReadmeSays },

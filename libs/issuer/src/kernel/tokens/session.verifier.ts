@@ -23,6 +23,10 @@ export class SessionVerifier implements Verifier {
     private readonly applicants: Applicants,
   ) {}
 
+  challenge({ code }: Refusal): string {
+    return code.includes('dpop') ? `DPoP error="${code}"` : 'Bearer';
+  }
+
   /** For OpenAPI. It has a name of its own, as the application's `JwtGuard` may take other tokens. */
   securitySchemes(): Record<string, object>[] {
     return [{ issuerSession: { type: 'http', scheme: 'bearer', bearerFormat: 'JWT' } }];
