@@ -14,7 +14,11 @@ for (const name of HOOK_NAMES.filter((name) => name !== 'http')) {
 beforeAll(async () => {
   issuer = await startMailing({ throttle: { perAccount: 3, perAddress: 8 }, imports: [moduleOf(Scripted)] });
 });
-beforeEach(() => (script = {}));
+beforeEach(async () => {
+  script = {};
+  // A notice of the test before would run this test's hooks.
+  await issuer.kernel.mailer.drain();
+});
 
 const refused = Object.assign(new Error('connect'), { code: 'ECONNREFUSED' });
 

@@ -12,8 +12,16 @@ function holdsFor(optionsOf) {
     async (confirmAddresses) => {
       const succeeded = await runAccountModel({ runs, confirmAddresses, ...(await optionsOf()) });
       // A run in which nearly everything was refused would show nothing.
-      expect(Object.keys(succeeded).filter((name) => !succeeded[name]).length).toBeLessThan(4);
-      expect(Math.min(succeeded.reset, succeeded.ban, succeeded.changePassword)).toBeGreaterThan(0);
+      for (const name of [
+        'login',
+        'reset',
+        'changePassword',
+        'changeAddress',
+        'startTotp',
+        'ban',
+        'deleteUser',
+      ])
+        expect([name, succeeded[name] > 0]).toEqual([name, true]);
       if (process.env.MODEL_RUNS) console.log(JSON.stringify(succeeded));
     },
     runs * 30_000,
