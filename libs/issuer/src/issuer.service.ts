@@ -5,7 +5,7 @@ import type { FromAll } from './kernel/declarations/feature.js';
 import { Issuer } from './kernel/declarations/issuer.js';
 
 /* eslint-disable @typescript-eslint/no-empty-object-type, @typescript-eslint/no-unsafe-declaration-merging --
-   Each feature declares its own methods, and the loop at the end adds them to the class. */
+   Each feature declares its own methods, and the static block below adds them to the class. */
 
 /** What a user who has logged in can do. Each method is the GraphQL operation of its name. */
 export interface OwnAccount extends FromAll<typeof FEATURES, 'accountMethods'> {}

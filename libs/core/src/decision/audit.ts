@@ -1,7 +1,7 @@
 import { channel } from 'node:diagnostics_channel';
 import { Injectable } from '@nestjs/common';
 import { GatehouseRuntime } from '../gatehouse.runtime.js';
-import { isPending, messageOf, printable, type Refusal, type RequestView } from '../kit.js';
+import { callListeners, messageOf, printable, type Refusal, type RequestView } from '../kit.js';
 import { placeOf, type Route } from '../policy/route.js';
 import type { Decision } from './call.js';
 import type { QuietLog } from './quiet-log.js';
@@ -104,16 +104,9 @@ export class GatehouseAudit {
       address: view?.address,
       time: this.now(),
     });
-    const failed = (error: unknown): void =>
-      this.log.write('error', 'An audit listener failed', printable(messageOf(error)));
-    for (const listener of this.listeners) {
-      try {
-        const result = listener(event);
-        if (isPending(result)) Promise.resolve(result).catch(failed);
-      } catch (error) {
-        failed(error);
-      }
-    }
+    callListeners(this.listeners, event, (error) =>
+      this.log.write('error', 'An audit listener failed', printable(messageOf(error))),
+    );
     this.channel.publish(event);
   }
 }

@@ -18,6 +18,22 @@ export function promptly<T>(answer: T, callback: string): T {
   throw new TypeError(`${callback} must not be async.`);
 }
 
+/** Calls every listener and waits for none. One that throws or rejects goes to `onFailure` and does not stop the others. */
+export function callListeners<E>(
+  listeners: Iterable<(event: E) => unknown>,
+  event: E,
+  onFailure: (error: unknown) => void,
+): void {
+  for (const listener of listeners) {
+    try {
+      const result = listener(event);
+      if (isPending(result)) Promise.resolve(result).catch(onFailure);
+    } catch (error) {
+      onFailure(error);
+    }
+  }
+}
+
 /** Rejects with `onTimeout()` unless `work` settles within `timeoutMs`. */
 export function withDeadline<T>(
   work: Promise<T>,

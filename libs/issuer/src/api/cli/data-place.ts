@@ -49,7 +49,7 @@ export function placeOf(command: Command): DataPlace {
   return { folder, location, schema, isNamed: (dataDir ?? given) !== undefined };
 }
 
-/** Only `migrate` creates a database, so that a mistyped folder is not taken for an issuer with no users. */
+/** Creates a database only where `outdated` is `'migrate'`, so that a mistyped folder is not taken for an issuer with no users. */
 export async function openDatabase(
   { folder, location, schema, isNamed }: DataPlace,
   migrations: readonly Migrations[],

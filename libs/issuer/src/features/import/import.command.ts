@@ -31,7 +31,7 @@ function addLosses(text: string, earlier: readonly ImportLoss[] = []): ImportLos
 }
 
 /** Commander's own check would print the value, and one of these is a key. */
-function checkOptions(options: ImportOptions): void {
+function checkFlags(options: ImportOptions): void {
   for (const [name, { test, expected }] of Object.entries(FIREBASE_RULES)) {
     const value = options[name as keyof typeof FIREBASE_RULES];
     const flag = `--${name.replace(/[A-Z]/g, (letter) => `-${letter.toLowerCase()}`)}`;
@@ -75,7 +75,7 @@ export function addImportCommand(cli: CommandLine<Kernel>): void {
       if (command.optsWithGlobals().usersFile !== undefined)
         throw new Error('An import goes into the database. Leave --users-file out.');
       if (file !== '-' && !existsSync(file)) throw new Error(`There is no file ${file}.`);
-      checkOptions(options);
+      checkFlags(options);
       const source = file === '-' ? process.stdin : file;
       return cli.run(
         command,

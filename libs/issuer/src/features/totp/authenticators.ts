@@ -11,7 +11,14 @@ import { newRecoveryCodes, recoveryCodesLeft } from './codes.js';
 import { AUTHENTICATOR_CODE, LAST_RECOVERY_CODE, TotpFactor } from './totp-factor.js';
 import { TotpVault } from './totp-vault.js';
 import type { TotpSettings } from './totp.options.js';
-import { deleteEnrolment, readEnrolment, swapEnrolment, totpTables, type Enrolment } from './totp.table.js';
+import {
+  deleteEnrolment,
+  isConfirmed,
+  readEnrolment,
+  swapEnrolment,
+  totpTables,
+  type Enrolment,
+} from './totp.table.js';
 
 const SECRET_BYTES = 20;
 
@@ -25,8 +32,6 @@ export interface TotpStatus {
   readonly totpEnabled: boolean;
   readonly recoveryCodesLeft: number;
 }
-
-const isConfirmed = (row: Enrolment | undefined): row is Enrolment => typeof row?.confirmed_at === 'number';
 
 function unconfirmed(row: Enrolment | undefined): Enrolment {
   if (!row) throw invalidInput('Call startTotp first.');

@@ -6,7 +6,7 @@ import type { Kernel } from '../../kernel/kernel.js';
 import { isAuthenticatorCode, stepOf, withoutRecoveryCode } from './codes.js';
 import type { TotpVault } from './totp-vault.js';
 import type { TotpSettings } from './totp.options.js';
-import { readEnrolment, swapEnrolment, totpTables, type Enrolment } from './totp.table.js';
+import { isConfirmed, readEnrolment, swapEnrolment, totpTables, type Enrolment } from './totp.table.js';
 
 const MAX_TRIES = 20;
 
@@ -28,7 +28,7 @@ export class TotpFactor implements SecondFactor {
   constructor(
     private readonly kernel: Kernel,
     private readonly vault: TotpVault,
-    private readonly settings: TotpSettings,
+    settings: TotpSettings,
   ) {
     this.isOffered = Boolean(settings);
     this.isWaived = settings === false;
@@ -39,11 +39,11 @@ export class TotpFactor implements SecondFactor {
   }
 
   async isEnrolled(userId: string): Promise<boolean> {
-    return typeof (await this.read(userId))?.confirmed_at === 'number';
+    return isConfirmed(await this.read(userId));
   }
 
   async enrolledAt(userId: string): Promise<number | undefined> {
-    return this.settings === false ? undefined : ((await this.read(userId))?.confirmed_at ?? undefined);
+    return this.isWaived ? undefined : ((await this.read(userId))?.confirmed_at ?? undefined);
   }
 
   whyUnusable(userId: string): string | undefined {
@@ -55,7 +55,7 @@ export class TotpFactor implements SecondFactor {
     const { database } = this.kernel;
     for (let tries = 0; tries < MAX_TRIES; tries++) {
       const row = await this.read(userId);
-      const change = typeof row?.confirmed_at === 'number' ? await this.changeFor(row, code) : undefined;
+      const change = isConfirmed(row) ? await this.changeFor(row, code) : undefined;
       if (!row || !change) return undefined;
       if (!(await database.run((db) => swapEnrolment(db, row, change)))) continue;
       const { last_step, recovery } = row;

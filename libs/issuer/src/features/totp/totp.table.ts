@@ -18,6 +18,9 @@ export interface TotpTables {
 
 export type Enrolment = TotpTables['gatehouse_totp'];
 
+export const isConfirmed = (row: Enrolment | undefined): row is Enrolment =>
+  typeof row?.confirmed_at === 'number';
+
 export async function createTotpTable({ schema }: Db): Promise<void> {
   await schema
     .createTable('gatehouse_totp')

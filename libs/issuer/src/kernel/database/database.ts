@@ -5,7 +5,7 @@ import { messageOf, printable, Refusal, withDeadline } from '../../../../core/sr
 import { codeOf, explain, IssuerError } from '../errors/issuer.error.js';
 import { isPostgres } from '../options/rules.js';
 import { DATABASE_TIMEOUT_MS, NO_PRIVILEGE, type Engine } from './engine.js';
-import { migrate, type Migrations, type Outdated } from './migrate.js';
+import { appliedVersion, migrate, type Migrations, type Outdated } from './migrate.js';
 import { postgresEngine } from './postgres.js';
 import { sqliteEngine } from './sqlite.js';
 import type { Tables } from './tables.js';
@@ -150,15 +150,11 @@ export class Database {
 
   /** 0 where the issuer has no tables. */
   schemaVersion(): Promise<number> {
-    return this.run(async (db) =>
-      (await this.engine.isSetUp(db))
-        ? (await db.selectFrom('gatehouse_migrations').select('version').execute()).length
-        : 0,
-    );
+    return this.run(async (db) => ((await this.engine.isSetUp(db)) ? appliedVersion(db) : 0));
   }
 
   async ping(): Promise<void> {
-    await this.run((db) => db.selectFrom('gatehouse_migrations').select('version').execute());
+    await this.run(appliedVersion);
   }
 
   async close(): Promise<void> {

@@ -34,6 +34,11 @@ export async function addIndexes(
     await schema.createIndex(`${table}_${column}`).on(table).column(column).execute();
 }
 
+/** The version of the schema that the database has. Fails where the issuer has no tables. */
+export async function appliedVersion(db: Kysely<Tables>): Promise<number> {
+  return (await db.selectFrom('gatehouse_migrations').select('version').execute()).length;
+}
+
 /** `migrateExisting` makes no tables where there are none, as that is more likely the wrong place. */
 export type Outdated = 'migrate' | 'migrateExisting' | 'refuse';
 
@@ -51,9 +56,7 @@ export async function migrate(
 ): Promise<void> {
   const newest = schemaVersionOf(all);
   const isSetUp = await engine.isSetUp(db);
-  const applied = isSetUp
-    ? (await db.selectFrom('gatehouse_migrations').select('version').execute()).length
-    : 0;
+  const applied = isSetUp ? await appliedVersion(db) : 0;
   if (applied === newest) return;
   const state = `${applied ? `its schema is version ${applied}` : 'it has no tables of the issuer'}, and this release`;
   const unfit = (detail: string) => new IssuerError('store_unavailable', { detail: `${state} ${detail}` });

@@ -1,5 +1,5 @@
 import { channel } from 'node:diagnostics_channel';
-import { isPending, messageOf, printable, type Clock } from '../../../../core/src/kit.js';
+import { callListeners, messageOf, printable, type Clock } from '../../../../core/src/kit.js';
 import type { IssuerLog } from '../errors/issuer.log.js';
 import type { Caller } from '../http/caller.js';
 import type { Count } from '../limits/counters.js';
@@ -63,16 +63,9 @@ export class IssuerEvents {
       this.outbox.put({ event });
       return;
     }
-    const failed = (error: unknown): void =>
-      this.log.warn(`A listener of IssuerEvents failed: ${printable(messageOf(error))}`);
-    for (const listener of this.listeners) {
-      try {
-        const result = listener(event);
-        if (isPending(result)) Promise.resolve(result).catch(failed);
-      } catch (error) {
-        failed(error);
-      }
-    }
+    callListeners(this.listeners, event, (error) =>
+      this.log.warn(`A listener of IssuerEvents failed: ${printable(messageOf(error))}`),
+    );
     this.channel.publish(event);
   }
 

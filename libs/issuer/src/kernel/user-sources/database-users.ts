@@ -20,7 +20,7 @@ export const toColumns = (user: IssuerUser) => ({
 });
 
 /** The keys under which an identifier's row may be: today's, and that of schemas 1 and 2. */
-const keysOf = (identifier: string): string[] => [
+export const keysOf = (identifier: string): string[] => [
   normalizeIdentifier(identifier),
   looseIdentifier(identifier),
 ];

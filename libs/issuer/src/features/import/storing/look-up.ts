@@ -1,6 +1,6 @@
 import type { Db } from '../../../kernel/database/database.js';
 import type { Kernel } from '../../../kernel/kernel.js';
-import { looseIdentifier, normalizeIdentifier } from '../../../kernel/users/identifier.js';
+import { keysOf } from '../../../kernel/user-sources/database-users.js';
 import type { IssuerUser } from '../../../kernel/users/user.js';
 import type { ImportLoss } from '../options/import.options.js';
 import type { Baseline } from './baseline.js';
@@ -24,8 +24,7 @@ export async function lookUp(
   const idsByRow = new Map(rows.map((row) => [row, possibleIds(row)]));
   const ids = [...idsByRow.values()].flat();
   const identifiers = rows.map(({ user }) => user.identifier);
-  // Schemas 1 and 2 keyed users by the loose form.
-  const keys = [...new Set([...identifiers.map(normalizeIdentifier), ...identifiers.map(looseIdentifier)])];
+  const keys = [...new Set(identifiers.flatMap(keysOf))];
   const fromOwnTables = async <T>(
     values: readonly string[],
     query: (db: Db) => Promise<T[]>,

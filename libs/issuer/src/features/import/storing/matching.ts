@@ -20,7 +20,7 @@ const isKnownAs = ({ user, baseline }: StoredUser, identifier: string): boolean 
   isSame(user.identifier, identifier) || baseline?.fields.identifier === digestOf('identifier', identifier);
 
 /** Whether a user with the id that `identifier` derives got it from another identifier that derives the same. */
-const isLookAlike = (stored: StoredUser, identifier: string): boolean =>
+const hasIdFromOtherIdentifier = (stored: StoredUser, identifier: string): boolean =>
   !isKnownAs(stored, identifier) &&
   (stored.baseline?.fields.identifier !== undefined ||
     looseIdentifier(stored.user.identifier) === looseIdentifier(identifier));
@@ -35,7 +35,7 @@ function matchDerived(
   users: StoredUsers,
 ): Match {
   const [first, second] = [users.withId(id), users.withId(secondId)];
-  return second || (first && isLookAlike(first, identifier))
+  return second || (first && hasIdFromOtherIdentifier(first, identifier))
     ? { id: secondId, stored: second }
     : { id, stored: first };
 }
