@@ -1,7 +1,9 @@
+import { readdirSync, readFileSync } from 'node:fs';
 import { dirname, join, relative, resolve, sep } from 'node:path';
 import js from '@eslint/js';
 import { defineConfig } from 'eslint/config';
 import globals from 'globals';
+import typescript from 'typescript';
 import ts from 'typescript-eslint';
 
 /** The other libs that each lib may import. */
@@ -63,27 +65,76 @@ const inIssuer = (files, allowed, message) => ({
   },
 });
 
-/** Judges an import by the file that it names, however the path is spelt, and whether or not it is only of types. */
+/** Has `check` called with the file that each relative import names, however it is spelt, even if it is only of types. */
+const onImports = ({ filename }, check) => ({
+  'ImportDeclaration, ImportExpression, ExportNamedDeclaration, ExportAllDeclaration, TSImportType'({ source }) {
+    if (String(source?.value).startsWith('.')) check(resolve(dirname(filename), source.value), source);
+  },
+});
+
 const direction = {
   meta: { schema: false },
   create(context) {
     const [{ allowed, message }] = context.options;
     const root = join(import.meta.dirname, 'libs/issuer/src');
-    const check = (source) => {
-      if (!String(source?.value).startsWith('.')) return;
-      const target = resolve(dirname(context.filename), source.value);
+    return onImports(context, (target, source) => {
       const path = relative(root, target).replaceAll(sep, '/');
       const isElsewhere = !path.startsWith('../') && dirname(target) !== dirname(context.filename);
       const folder = relative(root, context.filename).split(sep).slice(0, 2).join('/');
       if (isElsewhere && !path.startsWith(`${folder}/`) && !new RegExp(allowed).test(path))
         context.report({ node: source, message });
-    };
-    return {
-      'ImportDeclaration, ImportExpression, ExportNamedDeclaration, ExportAllDeclaration, TSImportType': (
-        node,
-      ) => check(node.source),
-    };
+    });
   },
+};
+
+const LIBS = join(import.meta.dirname, 'libs');
+const stepsOf = (file) => relative(LIBS, file).replace(/\.c?[jt]s$/, '').split(sep);
+
+/**
+ * An import is an edge in two graphs, and neither may have a cycle. In one, it joins the folders that hold its two files.
+ * In the other, it joins the two entries, files or folders, of the nearest folder that contains both files.
+ */
+function edgesOf(file, target) {
+  const [from, to] = [stepsOf(file), stepsOf(target)];
+  const depth = from.findIndex((step, index) => step !== to[index] || [from, to].some(({ length }) => length === index + 1));
+  const folderOf = (steps) => `the files in ${['libs', ...steps.slice(0, -1)].join('/')}/`;
+  const entryOf = (steps) => `libs/${steps.slice(0, depth + 1).join('/')}${steps.length > depth + 1 ? '/' : '.ts'}`;
+  return [folderOf, entryOf].map((nodeOf) => [nodeOf(from), nodeOf(to)]).filter(([a, b]) => a !== b);
+}
+
+/** Read again after a few seconds, as an editor keeps the linter running. */
+let graph = { readAt: -Infinity };
+function importGraph() {
+  if (Date.now() - graph.readAt < 5000) return graph.next;
+  const next = new Map();
+  for (const name of readdirSync(LIBS, { recursive: true }).filter((name) => /(?<!\.spec)\.c?ts$/.test(name))) {
+    const file = join(LIBS, name);
+    for (const { fileName } of typescript.preProcessFile(readFileSync(file, 'utf8')).importedFiles) {
+      const edges = fileName.startsWith('.') ? edgesOf(file, resolve(dirname(file), fileName)) : [];
+      for (const [from, to] of edges) next.set(from, (next.get(from) ?? new Set()).add(to));
+    }
+  }
+  graph = { next, readAt: Date.now() };
+  return next;
+}
+
+/** The shortest chain of imports from one node to another, if there is any. */
+function chainOf(start, end) {
+  const [next, chains] = [importGraph(), new Map([[start, [start]]])];
+  for (const [node, chain] of chains) {
+    for (const other of next.get(node) ?? []) if (!chains.has(other)) chains.set(other, [...chain, other]);
+  }
+  return chains.get(end);
+}
+
+const noCycle = {
+  create: (context) =>
+    onImports(context, (target, node) => {
+      for (const [from, to] of edgesOf(context.filename, target)) {
+        const chain = chainOf(to, from);
+        if (chain) context.report({ node, message: `This import is part of a cycle: ${[from, ...chain].join(' -> ')}` });
+      }
+    }),
 };
 
 export default defineConfig(
@@ -111,12 +162,13 @@ export default defineConfig(
     {
       files: ['client', 'http-signatures', 'redis'].includes(lib)
         ? [`libs/${lib}/**/*.ts`]
-        : [`libs/${lib}/**/*.verifier.ts`, `libs/${lib}/src/{contracts,credentials,stores,tools}/**/*.ts`],
+        : [`libs/${lib}/**/*.verifier.ts`, `libs/${lib}/src/kit/**/*.ts`],
       ignores: specs,
       rules: restrict(...layerPatterns(allowed), noNest),
     },
   ]),
-  { plugins: { issuer: { rules: { direction } } } },
+  { plugins: { issuer: { rules: { direction } }, imports: { rules: { 'no-cycle': noCycle } } } },
+  { files: ['libs/**/*.{ts,cts}'], ignores: specs, rules: { 'imports/no-cycle': 'error' } },
   inIssuer('kernel/**/*.ts', ['kernel/'], 'The kernel imports no feature and no API.'),
   inIssuer('kernel/*.ts', ['kernel/(?!declarations/)'], 'The kernel imports no feature, API or declaration.'),
   KERNEL_LAYERS.map((layer, index) =>

@@ -1,5 +1,9 @@
 // One guard call in process: its CPU time and the bytes that it allocates. It shows what the noise of HTTP hides.
 // Needs --expose-gc and a young generation large enough that no batch is interrupted by a collection.
+// A second argument names another built checkout, whose Gatehouse guards then run in the same rounds. Its node_modules
+// must be a link to this one's.
+import { resolve } from 'node:path';
+import { pathToFileURL } from 'node:url';
 import { ExecutionContextHost } from '@nestjs/core/helpers/execution-context-host.js';
 import { RouterExecutionContext } from '@nestjs/core/router/router-execution-context.js';
 import { applicationOf } from './http/application.js';
@@ -11,9 +15,10 @@ import { isForger, SCENARIOS } from './http/scenarios.js';
 
 const BATCH = 400;
 const WARM_UP_ROUNDS = 30;
-const ROUNDS = 31;
+const ROUNDS = Number(process.env.BENCH_CALL_ROUNDS ?? 31);
 
-const scenario = SCENARIOS[process.argv[2]];
+const [scenarioName, otherCheckout] = process.argv.slice(2);
+const scenario = SCENARIOS[scenarioName];
 const { alg = 'RS256' } = scenario;
 const tokens = tokenSource(alg);
 const settings = {
@@ -32,8 +37,8 @@ RouterExecutionContext.prototype.createGuardsFn = function (guards, ...rest) {
   return createGuardsFn.call(this, guards, ...rest);
 };
 
-async function contenderOf(name) {
-  const { app, OrdersController } = await applicationOf({ ...settings, contender: name });
+async function contenderOf(name, build = applicationOf) {
+  const { app, OrdersController } = await build({ ...settings, contender: name });
   await app.init();
   const own = isForger(name) ? forged(requests) : requests;
   return { name, guards: bound, OrdersController, requests: own, sent: 0, cpuUs: [], bytes: [] };
@@ -83,12 +88,15 @@ async function run(contexts, { guards, name }) {
 }
 
 const contenders = [];
+const other = otherCheckout && (await import(pathToFileURL(resolve(otherCheckout, 'bench/http/application.js'))));
 for (const name of scenario.contenders.slice(1)) {
   const contender = await contenderOf(name);
-  if (contender.guards.length) contenders.push(contender);
+  const isGatehouse = 'policyFor' in (contender.guards[0] ?? {});
+  if (other ? isGatehouse : contender.guards.length) contenders.push(contender);
+  if (other && isGatehouse) contenders.push((contender.twin = await contenderOf(name, other.applicationOf)));
 }
 for (let round = -WARM_UP_ROUNDS; round < ROUNDS; round++) {
-  for (const one of contenders) {
+  for (const one of round % 2 ? contenders.toReversed() : contenders) {
     const contexts = Array.from({ length: BATCH }, () =>
       contextOf(one.requests[one.sent++ % one.requests.length], one),
     );
@@ -101,10 +109,12 @@ for (let round = -WARM_UP_ROUNDS; round < ROUNDS; round++) {
     one.bytes.push((process.memoryUsage().heapUsed - heap) / BATCH);
   }
 }
-const rows = contenders.map(({ name, cpuUs, bytes }) => [
-  name,
-  quantile(cpuUs, 0.5).toFixed(1),
-  quantile(bytes, 0.5).toFixed(0),
-]);
-console.log(table([scenario.title, 'CPU µs/call', 'Bytes/call'], rows));
+const medians = ({ cpuUs, bytes }) => [quantile(cpuUs, 0.5).toFixed(1), quantile(bytes, 0.5).toFixed(0)];
+const ratios = ({ cpuUs, twin }) => {
+  const [low, median, high] = [0.25, 0.5, 0.75].map((share) => quantile(cpuUs.map((us, round) => us / twin.cpuUs[round]), share).toFixed(2));
+  return [...medians(twin), `${median} (${low} to ${high})`];
+};
+const rows = contenders.filter(({ twin }) => twin || !other).map((one) => [one.name, ...medians(one), ...(other ? ratios(one) : [])]);
+const ofOther = other ? ['Other, µs', 'Other, bytes', 'CPU time against the other'] : [];
+console.log(table([scenario.title, 'CPU µs/call', 'Bytes/call', ...ofOther], rows));
 process.exit(0);

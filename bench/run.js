@@ -24,13 +24,14 @@ const { values, positionals } = parseArgs({
     passes: { type: 'string', default: '2' },
     rounds: { type: 'string', default: '7' },
     chart: { type: 'string' },
+    against: { type: 'string' },
   },
 });
 const [passes, rounds] = [values.passes, values.rounds].map(Number);
 const isKnown = positionals.every((part) => PARTS.includes(part)) && ADAPTERS.includes(values.adapter);
 if (!isKnown || !(passes >= 1 && rounds >= 1)) {
   console.error(
-    `Usage: npm run bench -- [${PARTS.join(' ')}] [--adapter fastify|express] [--passes 2] [--rounds 7] [--chart file.svg]`,
+    `Usage: npm run bench -- [${PARTS.join(' ')}] [--adapter fastify|express] [--passes 2] [--rounds 7] [--chart file.svg] [--against checkout]`,
   );
   process.exit(2);
 }
@@ -75,7 +76,7 @@ if (chosen(['calls']).length) {
   for (const [name, { needsRedis, adapter }] of Object.entries(SCENARIOS)) {
     if (needsRedis || adapter || name === 'idle') continue;
     console.log();
-    runScript('calls', { flags, args: [name] });
+    runScript('calls', { flags, args: [name, values.against ?? []].flat() });
   }
 }
 if (chosen(['scale']).length) console.log(`\n## A million distinct tokens, on fastify\n\n${await scale()}`);

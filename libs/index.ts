@@ -1,6 +1,7 @@
 export {
   AnyOf,
   AUDIT_CHANNEL,
+  Authenticator,
   createPrincipal,
   CurrentPrincipal,
   CurrentUser,
@@ -15,6 +16,7 @@ export {
   memoryStore,
   isPublicRoute,
   OptionalAuth,
+  PerCaller,
   Public,
   Refusal,
   RequireAnyScope,
@@ -27,6 +29,8 @@ export {
 export type {
   AuditEvent,
   AuditListener,
+  AuthenticatedUser,
+  AuthenticatorMiddlewareOptions,
   BindingResult,
   BindingUse,
   Clock,

@@ -19,7 +19,7 @@ function loadedBy(file, found = new Set()) {
 const all = loadedBy(join(libs, 'index.js'));
 const withoutNest = loadedBy(join(libs, 'redis/src/index.js'), loadedBy(join(libs, 'core/src/kit.js')));
 // It tells by its own path whether an application has bundled it.
-const peers = loadedBy(join(libs, 'core/src/tools/peers.js'));
+const peers = loadedBy(join(libs, 'core/src/kit/packages/peers.js'));
 const merged = [...all].filter((file) => !peers.has(file));
 
 await build({

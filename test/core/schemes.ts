@@ -7,7 +7,7 @@ import {
   GuardFor,
   Refusal,
 } from 'nestjs-gatehouse';
-import { guardWithDuty } from '../../libs/core/src/index.js';
+import { createGuard } from '../../libs/core/src/index.js';
 import { startApp } from '../support/app.js';
 
 /** A verifier of the header `x-<scheme>: <sub>;<scopes>;<roles>`. The caller "bad" is refused. */
@@ -28,9 +28,9 @@ export function headerVerifier(scheme, members = {}) {
 
 export const BadgeGuard = GuardFor('badge', { name: 'BadgeGuard' });
 export const KeyGuard = GuardFor('key', { name: 'KeyGuard' });
-export const CheckGuard = guardWithDuty('CheckGuard', {
+export const CheckGuard = createGuard('CheckGuard', {
   kind: 'check',
-  sources: [{ token: 'check', fix: 'Provide the check.' }],
+  providers: [{ token: 'check', fix: 'Provide the check.' }],
 });
 
 /** A controller with the one route `GET /<path>`, which answers with the user. */

@@ -26,7 +26,7 @@ import {
 import { addGatehouseSecurity } from 'nestjs-gatehouse/openapi';
 import { GatehouseThrottlerGuard } from 'nestjs-gatehouse/throttler';
 import { WebSocket } from 'ws';
-import { readRawBody } from '../../libs/core/src/transports/http/raw-body.js';
+import { readRawBody } from '../../libs/core/src/views/raw-body.js';
 import { bootError, logged, outcome, passed, routeWith, start } from './advice.js';
 
 const secret = 'a secret that is long enough for HS256';

@@ -15,17 +15,30 @@ const CASES = [
   ['features/totp/codes.ts', "import '../../kernel/kernel.js';", true],
 ];
 
-it("has the linter refuse the issuer's imports that point the wrong way", () => {
+const CYCLES = [
+  ['core/src/request/call.ts', "import type { X } from './enforcer.js';", false],
+  ['core/src/request/call.ts', "export type X = import('../discovery/library-handlers.js').X;", false],
+  ['core/src/request/call.ts', "import '../transports/messages/envelope.js';", false],
+  ['core/src/discovery/class-routes.ts', "await import('../transports/index.js');", false],
+  ['core/src/policy/route.ts', "export * from '../kit.js';", false],
+  ['core/src/kit/time/clock.ts', "import '../../policy/route.js';", false],
+  ['jwt/src/claims/claim-values.ts', "import '../injection-tokens.js';", false],
+  ['core/src/request/enforcer.ts', "import './missing-credential.js';", true],
+  ['core/src/guards/per-caller.ts', "import '../policy/route.js';", true],
+];
+
+it.each([
+  ["the issuer's imports that point the wrong way", 'issuer/direction', 'libs/issuer/src/', CASES],
+  ['a cycle between files or folders', 'imports/no-cycle', 'libs/', CYCLES],
+])('has the linter refuse %s', (_name, rule, folder, cases) => {
   const script = `
     import { ESLint } from 'eslint';
-    const eslint = new ESLint({ ruleFilter: ({ ruleId }) => ruleId === 'issuer/direction' });
+    const eslint = new ESLint({ ruleFilter: ({ ruleId }) => ruleId === '${rule}' });
     const passed = [];
-    for (const [file, code] of ${JSON.stringify(CASES)}) {
-      const [{ messages }] = await eslint.lintText(code, { filePath: 'libs/issuer/src/' + file });
-      passed.push([file, code, !messages.some(({ ruleId }) => ruleId === 'issuer/direction')]);
+    for (const [file, code] of ${JSON.stringify(cases)}) {
+      const [{ messages }] = await eslint.lintText(code, { filePath: '${folder}' + file });
+      passed.push([file, code, !messages.some(({ ruleId }) => ruleId === '${rule}')]);
     }
     console.log(JSON.stringify(passed));`;
-  expect(
-    JSON.parse(execFileSync(process.execPath, ['--input-type=module', '-e', script], { cwd: ROOT })),
-  ).toEqual(CASES);
+  expect(JSON.parse(execFileSync(process.execPath, ['--input-type=module', '-e', script], { cwd: ROOT }))).toEqual(cases);
 });

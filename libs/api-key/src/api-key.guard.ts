@@ -1,5 +1,5 @@
-import { Injectable, type Type } from '@nestjs/common';
-import { guardWithDuty, namedGuards, type GatehouseGuard } from '../../core/src/index.js';
+import type { Type } from '@nestjs/common';
+import { DefineGuard, GatehouseGuard, namedGuards } from '../../core/src/index.js';
 import { ApiKeyVerifier } from './api-key.verifier.js';
 
 export const namedApiKeyGuard = namedGuards('ApiKeyGuard', (name) => ({
@@ -8,10 +8,9 @@ export const namedApiKeyGuard = namedGuards('ApiKeyGuard', (name) => ({
 }));
 
 /** Admits callers with an API key or an opaque session token that the application knows. */
-@Injectable()
-export class ApiKeyGuard extends guardWithDuty('ApiKeyGuard', {
+@DefineGuard('ApiKeyGuard', {
   kind: 'authenticate',
-  sources: [
+  providers: [
     {
       token: ApiKeyVerifier,
       scheme: 'apiKey',
@@ -19,7 +18,8 @@ export class ApiKeyGuard extends guardWithDuty('ApiKeyGuard', {
       fixTwice: 'For a second kind of key, give that set-up a `name` and use ApiKeyGuard.for(name).',
     },
   ],
-}) {
+})
+export class ApiKeyGuard extends GatehouseGuard {
   /** The guard of the set-up with this `name`. */
   static for(name: string): Type<GatehouseGuard> {
     return namedApiKeyGuard(name).guard;

@@ -1,20 +1,34 @@
 // What the other libs may use. The package's root entry picks the public names from these.
-export * from './kit.js';
-export { CurrentPrincipal, CurrentUser, principalOf, principalOn } from './current-user.decorator.js';
-export { AUDIT_CHANNEL, GatehouseAudit, type AuditEvent, type AuditListener } from './decision/audit.js';
-export { GatehouseHealth, type HealthStatus } from './gatehouse.health.js';
+export * from './kit/index.js';
+export { GatehouseApplication, gatehouseOf, NO_MODULE } from './boot/application.js';
+export { routeReport } from './boot/route-report.js';
+export { formatRouteReport, type RouteReportEntry } from './diagnostics/route-report.js';
+export type { RouteAnalysis } from './discovery/route-analysis.js';
 export { GatehouseCoreModule, GatehouseModule } from './gatehouse.module.js';
-export type { GatehouseOptions } from './gatehouse.options.js';
-export { GatehouseRuntime } from './gatehouse.runtime.js';
-export { Gatekeeper, NO_MODULE } from './enforcement/gatekeeper.js';
+export {
+  Authenticator,
+  AUTHENTICATOR_DEFAULT,
+  type AuthenticatorMiddlewareOptions,
+} from './guards/authenticator.js';
+export {
+  CurrentPrincipal,
+  CurrentUser,
+  principalOf,
+  principalOn,
+  type AuthenticatedUser,
+} from './guards/current-user.decorator.js';
 export {
   AnyOf,
-  GatehouseGuard,
+  createGuard,
+  DefineGuard,
   GuardFor,
   guardProviders,
-  guardWithDuty,
   type GuardForOptions,
-} from './enforcement/guards.js';
+} from './guards/define-guard.js';
+export { GatehouseGuard } from './guards/gatehouse.guard.js';
+export { namedGuards, type NamedGuard } from './guards/named-guards.js';
+export { PerCaller } from './guards/per-caller.js';
+export { isPublicRoute } from './guards/public-route.js';
 export {
   OptionalAuth,
   Public,
@@ -22,19 +36,20 @@ export {
   RequireDpop,
   RequireRole,
   RequireScope,
-} from './policy/decorators.js';
+} from './guards/route.decorators.js';
 export { optionsRequired } from './nest/bare-import.js';
-export { isPublicRoute } from './policy/public-route.js';
 export { graphqlEndpoints, type GraphqlEndpoint } from './nest/graphql-endpoints.js';
+export { Patch } from './patches/patch.js';
+export { COUNTS_REFUSALS, definitionOf } from './policy/guard-definition.js';
+export { demandsOf, type Requirement } from './policy/requirement.js';
+export type { RoutePolicy } from './policy/route-policy.js';
 export type { TransportName } from './policy/route.js';
-export { COUNTS_REFUSALS } from './enforcement/line-up.js';
-export { namedGuards, type NamedGuard } from './enforcement/named-guards.js';
-export { dutyOf, type Source } from './policy/duty.js';
-export type { Plan } from './policy/plan.js';
-export { describeRequirement, type Requirement } from './policy/requirement.js';
-export { formatRouteReport, gatekeeperOf, routeReport, type RouteReportEntry } from './route-report.js';
+export { AUDIT_CHANNEL, GatehouseAudit, type AuditEvent, type AuditListener } from './request/audit.js';
+export { GatehouseHealth, type HealthStatus } from './runtime/gatehouse.health.js';
+export type { GatehouseOptions } from './runtime/gatehouse.options.js';
+export { GatehouseRuntime } from './runtime/gatehouse.runtime.js';
 export { GraphqlRefusal } from './transports/graphql/graphql-refusal.js';
-export { httpError, withHttpErrors, type RefusalBody } from './transports/http/http-answers.js';
-export type { RawTarget } from './transports/http/raw-target.js';
-export { carrierOf } from './transports/index.js';
-export { MessageView } from './transports/messages/message.view.js';
+export { userHolderOf } from './transports/index.js';
+export { httpError, withHttpErrors, type RefusalBody } from './views/http-answers.js';
+export { MessageView } from './views/message.view.js';
+export type { RawTarget } from './views/raw-target.js';

@@ -1,6 +1,6 @@
 import { formatChallenge, type Refusal, type RequestView } from '../../core/src/kit.js';
 import { dpopTokenOf } from './credential.js';
-import type { JwtSettings } from './jwt.settings.js';
+import type { JwtSettings } from './options/jwt.settings.js';
 import type { ProtectedResource } from './protected-resource.js';
 
 const DPOP_ERRORS = new Set(['invalid_dpop_proof', 'use_dpop_nonce']);

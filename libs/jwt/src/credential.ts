@@ -6,7 +6,7 @@ import {
   type CredentialReader,
   type RequestView,
 } from '../../core/src/kit.js';
-import type { JwtSettings } from './jwt.settings.js';
+import type { JwtSettings } from './options/jwt.settings.js';
 
 /** The token that follows `DPoP` in the Authorization header. */
 export function dpopTokenOf(request: RequestView): string | undefined {

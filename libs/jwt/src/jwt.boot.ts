@@ -1,10 +1,10 @@
 import { Inject, Injectable, Logger, type OnApplicationShutdown } from '@nestjs/common';
 import { GatehouseHealth } from '../../core/src/index.js';
-import type { JwtSettings } from './jwt.settings.js';
+import type { JwtSettings } from './options/jwt.settings.js';
 import { JwtSetups } from './jwt.setups.js';
-import { JWT_SETTINGS, JWT_VERIFIER } from './jwt.tokens.js';
+import { JWT_SETTINGS, JWT_VERIFIER } from './injection-tokens.js';
 import type { JwtVerifier } from './jwt.verifier.js';
-import { TrustedIssuers } from './tokens/trusted-issuers.js';
+import { TrustedIssuers } from './issuers/trusted-issuers.js';
 
 /** Lists a set-up, logs its warnings, connects its key sets to the health report, and stops renewing them at shutdown. */
 @Injectable()

@@ -9,6 +9,7 @@ import {
 } from '@nestjs/common';
 import { HttpAdapterHost } from '@nestjs/core';
 import {
+  AUTHENTICATOR_DEFAULT,
   GatehouseCoreModule,
   GatehouseRuntime,
   guardProviders,
@@ -18,18 +19,25 @@ import {
   UserLoader,
   type Fetch,
 } from '../../core/src/index.js';
+import {
+  JWT_FETCH,
+  JWT_NAME,
+  JWT_OPTIONS,
+  JWT_SETTINGS,
+  JWT_USERS,
+  JWT_VERIFIER,
+} from './injection-tokens.js';
+import { TrustedIssuers } from './issuers/trusted-issuers.js';
 import { JwtBoot } from './jwt.boot.js';
 import { JwtGuard, namedJwtGuard } from './jwt.guard.js';
-import type { JwtAuthOptions } from './jwt.options.js';
-import { resolveJwtOptions, type JwtSettings } from './jwt.settings.js';
 import { JwtSetups } from './jwt.setups.js';
-import { JWT_FETCH, JWT_NAME, JWT_OPTIONS, JWT_SETTINGS, JWT_USERS, JWT_VERIFIER } from './jwt.tokens.js';
 import { JwtVerifier } from './jwt.verifier.js';
+import type { JwtAuthOptions } from './options/jwt.options.js';
+import { resolveJwtOptions, type JwtSettings } from './options/jwt.settings.js';
+import { OWN_ISSUER, type OwnIssuer } from './options/own-issuer.js';
 import { serveMetadata } from './resource-routes.js';
-import { OWN_ISSUER, type OwnIssuer } from './keys/own-keys.js';
-import { TokenRevocation } from './revocation/token-revocation.js';
+import { TokenRevocation } from './token-revocation.js';
 import { TokenVerifier } from './token-verifier.js';
-import { TrustedIssuers } from './tokens/trusted-issuers.js';
 
 const { ConfigurableModuleClass } = new ConfigurableModuleBuilder<JwtAuthOptions>({
   optionsInjectionToken: JWT_OPTIONS,
@@ -137,6 +145,7 @@ function withGuard(module: DynamicModule, name?: string): DynamicModule {
       { provide: JWT_NAME, useValue: name ?? null },
       { provide: token, inject: [JWT_VERIFIER], useFactory: (verifier: unknown) => verifier },
       ...guardProviders(guard),
+      ...(name === undefined ? [{ provide: AUTHENTICATOR_DEFAULT, useValue: JwtGuard }] : []),
     ],
     exports: [guard],
   };

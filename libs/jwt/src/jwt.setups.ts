@@ -1,8 +1,8 @@
 import { Injectable } from '@nestjs/common';
 import { safeEqual } from '../../core/src/kit.js';
-import { listOf } from './issuer.options.js';
-import type { IssuerSettings } from './issuer.settings.js';
-import type { JwtSettings } from './jwt.settings.js';
+import { listOf } from './options/issuer.options.js';
+import type { IssuerSettings } from './options/issuer.settings.js';
+import type { JwtSettings } from './options/jwt.settings.js';
 import type { JwtVerifier } from './jwt.verifier.js';
 import type { ProtectedResource } from './protected-resource.js';
 

@@ -19,12 +19,12 @@ import {
 import { challengeFor, type ChallengeSettings } from './challenge.js';
 import { dpopTokenOf, tokenReaderOf } from './credential.js';
 import { DpopProofs, invalidProof } from './dpop/dpop-proofs.js';
-import type { JwtSettings } from './jwt.settings.js';
+import type { JwtSettings } from './options/jwt.settings.js';
 import { ProtectedResource } from './protected-resource.js';
 import { revocationKeysOf, RevocationList } from './revocation/revocation-list.js';
 import { jwtSecuritySchemes } from './security-schemes.js';
-import type { AcceptedToken } from './tokens/accepted-token.js';
-import type { TrustedIssuers } from './tokens/trusted-issuers.js';
+import type { AcceptedToken } from './verification/accepted-token.js';
+import type { TrustedIssuers } from './issuers/trusted-issuers.js';
 
 export class JwtVerifier implements Verifier {
   readonly scheme = 'jwt';

@@ -1,6 +1,6 @@
 import { is, pathOf, type RequestView } from '../../core/src/kit.js';
-import type { ResourceMetadataOptions } from './jwt.options.js';
-import type { JwtSettings } from './jwt.settings.js';
+import type { ResourceMetadataOptions } from './options/jwt.options.js';
+import type { JwtSettings } from './options/jwt.settings.js';
 
 const WELL_KNOWN = '/.well-known/oauth-protected-resource';
 

@@ -1,13 +1,14 @@
 import type { INestApplication } from '@nestjs/common';
 import type { OpenAPIObject } from '@nestjs/swagger';
 import {
-  gatekeeperOf,
+  demandsOf,
+  gatehouseOf,
   isPending,
   isRecord,
   refuseOldPeer,
   requirePeers,
-  type Plan,
   type Requirement,
+  type RoutePolicy,
   type Verifier,
 } from '../../core/src/index.js';
 import { operationsOf, type Operation } from './operations.js';
@@ -26,34 +27,34 @@ const REFUSAL_SCHEMA = {
  */
 export function addGatehouseSecurity(app: INestApplication, document: OpenAPIObject): OpenAPIObject {
   assertDocument(document);
-  const { container, plans } = gatekeeperOf(app);
+  const { container, routes } = gatehouseOf(app);
   const prefix = container.config.getGlobalPrefix();
   const components = (document.components ??= {});
   // Before 3.1, only OAuth schemes may list scopes.
   const listsScopes = !document.openapi.startsWith('3.0');
-  for (const [operation, plan] of operationsOf(
+  for (const [operation, { policy, isGuarded, isPublic }] of operationsOf(
     document,
-    plans.all(),
+    routes.all(),
     prefix.replace(/^\/?(.+?)\/?$/, '/$1'),
   )) {
-    if (!plan.isGuarded && !plan.checks.length) {
-      if (plan.isPublic && document.security) operation.security ??= [];
+    if (!isGuarded && !policy.checks.length) {
+      if (isPublic && document.security) operation.security ??= [];
       continue;
     }
-    const ways = waysIn(plan);
+    const ways = waysIn(policy);
     components.securitySchemes = Object.assign(
       {},
       ...ways,
       components.securitySchemes,
     ) as typeof components.securitySchemes;
     components.schemas = { GatehouseRefusal: REFUSAL_SCHEMA, ...components.schemas };
-    const scopeSets = listsScopes ? sufficientScopes(plan.requirements) : [[]];
+    const scopeSets = listsScopes ? sufficientScopes(policy.requirements) : [[]];
     const security = ways.flatMap((schemes) =>
       scopeSets.map((scopes) => Object.fromEntries(Object.keys(schemes).map((name) => [name, scopes]))),
     );
     if (security.length)
-      operation.security ??= plan.optional && !plan.requirements.length ? [...security, {}] : security;
-    describe(operation, plan);
+      operation.security ??= policy.optional && !policy.requirements.length ? [...security, {}] : security;
+    describe(operation, policy);
   }
   return document;
 }
@@ -75,8 +76,8 @@ function combinations<T>(lists: readonly (readonly T[])[]): T[][] {
   );
 }
 
-function schemesOf(verifier: Verifier, plan: Plan): readonly Schemes[] {
-  const schemes = verifier.securitySchemes?.(plan) ?? [];
+function schemesOf(verifier: Verifier, policy: RoutePolicy): readonly Schemes[] {
+  const schemes = verifier.securitySchemes?.(demandsOf(policy.requirements)) ?? [];
   if (!isPending<unknown>(schemes)) return schemes;
   // Left unhandled, its rejection would end the process.
   Promise.resolve(schemes).catch(() => undefined);
@@ -84,9 +85,9 @@ function schemesOf(verifier: Verifier, plan: Plan): readonly Schemes[] {
 }
 
 /** Stacked guards must all pass, and within `AnyOf` one is enough. */
-function waysIn(plan: Plan): Schemes[] {
-  const choices = plan.groups
-    .map((group) => group.flatMap((verifier) => schemesOf(verifier, plan)))
+function waysIn(policy: RoutePolicy): Schemes[] {
+  const choices = policy.verifierGroups
+    .map((group) => group.flatMap((verifier) => schemesOf(verifier, policy)))
     .filter(({ length }) => length);
   return choices.length ? combinations(choices).map((parts) => Object.assign({}, ...parts) as Schemes) : [];
 }
@@ -108,7 +109,7 @@ function inWords(requirement: Requirement): string {
   return `${kind === 'allScopes' ? '' : 'one of '}the ${noun}s ${list}`;
 }
 
-function describe(operation: Operation, { requirements }: Plan): void {
+function describe(operation: Operation, { requirements }: RoutePolicy): void {
   const reply = (description: string) => ({
     description,
     content: { 'application/json': { schema: { $ref: '#/components/schemas/GatehouseRefusal' } } },

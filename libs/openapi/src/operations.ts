@@ -1,5 +1,5 @@
 import type { OpenAPIObject } from '@nestjs/swagger';
-import type { Plan } from '../../core/src/index.js';
+import type { RouteAnalysis } from '../../core/src/index.js';
 
 export type Operation = NonNullable<OpenAPIObject['paths'][string]['get']>;
 
@@ -13,34 +13,34 @@ function shapeOf(path: string): string {
     .replace(/\/$/, '');
 }
 
-/** Each operation of a document that one of the plans governs. */
+/** Each operation of a document that is one of the routes, with that route's analysis. */
 export function operationsOf(
   document: OpenAPIObject,
-  plans: readonly Plan[],
+  analyses: readonly RouteAnalysis[],
   prefix: string,
-): [Operation, Plan][] {
-  const routes = new Map<string, Plan[]>();
-  for (const plan of plans) {
-    const { verb = '', paths = [] } = plan.route.http ?? {};
+): [Operation, RouteAnalysis][] {
+  const routes = new Map<string, RouteAnalysis[]>();
+  for (const analysis of analyses) {
+    const { verb = '', paths = [] } = analysis.route.http ?? {};
     for (const path of paths) {
       for (const name of verb === 'ALL' ? VERBS : [verb.toLowerCase()]) {
         const key = `${name} ${shapeOf(path)}`;
-        routes.set(key, [...(routes.get(key) ?? []), plan]);
+        routes.set(key, [...(routes.get(key) ?? []), analysis]);
       }
     }
   }
   return Object.entries(document.paths).flatMap(([path, item]) =>
-    VERBS.flatMap((verb): [Operation, Plan][] => {
+    VERBS.flatMap((verb): [Operation, RouteAnalysis][] => {
       const operation = (item as Record<string, Operation | undefined>)[verb];
       if (!operation) return [];
       // A document made with `ignoreGlobalPrefix` lacks the prefix that the routes have.
       const found = [path, prefix + path].flatMap((full) => routes.get(`${verb} ${shapeOf(full)}`) ?? []);
       // Header versions and hosts give one path several handlers, of which the document shows one.
       const named = found.find(({ route }) =>
-        operation.operationId?.startsWith(`${route.owner.name}_${String(route.method)}`),
+        operation.operationId?.startsWith(`${route.handlerClass.type.name}_${String(route.method)}`),
       );
-      const plan = named ?? found[0];
-      return plan ? [[operation, plan]] : [];
+      const analysis = named ?? found[0];
+      return analysis ? [[operation, analysis]] : [];
     }),
   );
 }

@@ -4,7 +4,7 @@ import { honeycombKeys } from './honeycomb/honeycomb-keys.js';
 import { JwtModeVerifier } from './honeycomb/jwt-mode.verifier.js';
 import { MacModeVerifier } from './honeycomb/mac-mode.verifier.js';
 import { ignoredPaths } from './ignored-paths.js';
-import type { ModeSettings, ModeVerifier, Runtime } from './mode.verifier.js';
+import type { ModeSettings, ModeVerifier, Runtime } from './modes/mode.verifier.js';
 import { rfc9421Keys } from './rfc9421/rfc9421-keys.js';
 import { Rfc9421Verifier } from './rfc9421/rfc9421.verifier.js';
 import {
@@ -12,8 +12,8 @@ import {
   type HoneycombMode,
   type SignatureAuthOptions,
   type SignatureMode,
-} from './signature.options.js';
-import { checkSignatureOptions, PLACE } from './signature.rules.js';
+} from './options/signature.options.js';
+import { checkSignatureOptions, PLACE } from './options/signature.rules.js';
 
 /** One verifier for each mode that is set up. Throws on bad options. */
 export function createVerifiers(

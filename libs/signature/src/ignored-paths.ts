@@ -1,6 +1,6 @@
 import pathToRegexp from 'path-to-regexp-v1';
 import { pathOf } from '../../core/src/kit.js';
-import type { SignatureAuthOptions } from './signature.options.js';
+import type { SignatureAuthOptions } from './options/signature.options.js';
 
 /** A router or a proxy may take such a path for another one. */
 const AMBIGUOUS = /^[^/]|\/\/|\/\.\.?(?:\/|$)|[#;\\]|%(?:2[ef]|5c)/i;

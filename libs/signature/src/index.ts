@@ -12,7 +12,7 @@ export type {
   Rfc9421Options,
   SignatureAuthOptions,
   SignatureMode,
-} from './signature.options.js';
+} from './options/signature.options.js';
 export type {
   KeyMaterial,
   MessageSignaturePolicy,

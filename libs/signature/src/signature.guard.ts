@@ -1,6 +1,6 @@
-import { Injectable, type Type } from '@nestjs/common';
-import { GuardFor, type GatehouseGuard } from '../../core/src/index.js';
-import { MODES, type SignatureMode } from './signature.options.js';
+import type { Type } from '@nestjs/common';
+import { DefineGuard, GatehouseGuard, GuardFor } from '../../core/src/index.js';
+import { MODES, type SignatureMode } from './options/signature.options.js';
 
 /** Holds the verifiers of all the modes that are set up. */
 export const EVERY_MODE = Symbol('SignatureVerifiers');
@@ -15,10 +15,13 @@ export const MODE_GUARDS = MODES.map((mode) => {
 });
 
 /** Admits a request signed in any mode that `SignatureAuthModule` sets up. */
-@Injectable()
-export class SignatureGuard extends GuardFor(EVERY_MODE, {
-  fix: "Add SignatureAuthModule.forRoot({ ... }) to the root module's imports.",
-}) {
+@DefineGuard('SignatureGuard', {
+  kind: 'authenticate',
+  providers: [
+    { token: EVERY_MODE, fix: "Add SignatureAuthModule.forRoot({ ... }) to the root module's imports." },
+  ],
+})
+export class SignatureGuard extends GatehouseGuard {
   /** The guard for one mode. It is the same class each time, so `overrideGuard` finds it. */
   static for(mode: SignatureMode): Type<GatehouseGuard> {
     const found = MODE_GUARDS.find((entry) => entry.mode === mode);

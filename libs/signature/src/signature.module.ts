@@ -5,9 +5,9 @@ import {
   guardProviders,
   optionsRequired,
 } from '../../core/src/index.js';
-import type { ModeVerifier } from './mode.verifier.js';
+import type { ModeVerifier } from './modes/mode.verifier.js';
 import { EVERY_MODE, MODE_GUARDS, SignatureGuard } from './signature.guard.js';
-import type { SignatureAuthOptions } from './signature.options.js';
+import type { SignatureAuthOptions } from './options/signature.options.js';
 
 const { ConfigurableModuleClass, MODULE_OPTIONS_TOKEN } =
   new ConfigurableModuleBuilder<SignatureAuthOptions>().setClassMethodName('forRoot').build();

@@ -1,9 +1,9 @@
 import { constants, type FileHandle, open } from 'node:fs/promises';
-import { findNodeAtLocation, parseTree, type ParseError } from 'jsonc-parser';
+import { findNodeAtLocation, parseTree, type ParseError } from '#jsonc-parser';
 import { decodeText, isRecord } from '../../core/src/kit.js';
 
 /** A path, or the content itself. */
-export type Source = string | Uint8Array;
+export type PathOrBytes = string | Uint8Array;
 
 /** The bound on a signature file, a key file and a proof document. */
 export const MAX_DOCUMENT_BYTES = 64 * 1024;
@@ -24,7 +24,7 @@ export async function withFile<T>(
 }
 
 /** Reads a small file, stopping one byte past the bound so that `parseDocument` can tell. */
-export async function readDocument(source: Source): Promise<Uint8Array> {
+export async function readDocument(source: PathOrBytes): Promise<Uint8Array> {
   if (typeof source !== 'string') return source;
   return withFile(source, async (file) => {
     const chunks = await file.createReadStream({ end: MAX_DOCUMENT_BYTES, autoClose: false }).toArray();

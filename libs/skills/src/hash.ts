@@ -1,7 +1,7 @@
 import { createHash } from 'node:crypto';
 import type { FileHandle } from 'node:fs/promises';
 import { setImmediate as nextTurn } from 'node:timers/promises';
-import { type Source, withFile } from './files.js';
+import { type PathOrBytes, withFile } from './files.js';
 
 /** How far a download or a hash has come. */
 export interface Progress {
@@ -25,7 +25,7 @@ export interface Digest {
 const CHUNK_BYTES = 1024 * 1024;
 
 /** Hashes in constant memory, without holding the event loop for more than a chunk. */
-export function hashBundle(bundle: Source, onProgress?: (progress: Progress) => void): Promise<Digest> {
+export function hashBundle(bundle: PathOrBytes, onProgress?: (progress: Progress) => void): Promise<Digest> {
   const digest = async (chunks: AsyncIterable<Uint8Array>, totalBytes: number): Promise<Digest> => {
     const hash = createHash('sha256');
     let bytes = 0;

@@ -3,7 +3,7 @@ import { isUint8Array } from 'node:util/types';
 import { checkOptions, is, printable, type Rules } from '../../core/src/kit.js';
 import { publicKeyOf } from './did.js';
 import { verifyText } from './ed25519.js';
-import { readDocument, type Source } from './files.js';
+import { readDocument, type PathOrBytes } from './files.js';
 import { type Digest, hashBundle, type Progress } from './hash.js';
 import { safeFileName, signatureNameOf } from './names.js';
 import { findProofFault, type ProofOptions } from './proof-check.js';
@@ -50,7 +50,7 @@ export async function verifySkill(
   );
   checkOptions('verifySkill', options, VERIFY_RULES);
 
-  const inputs = await readInputs(bundle, source as Source, options);
+  const inputs = await readInputs(bundle, source as PathOrBytes, options);
   if ('tier' in inputs) return inputs;
   const { file, digest } = inputs;
   const { proof, problem } = parseProof(file.signer.proof);
@@ -75,11 +75,11 @@ export async function verifySkill(
 }
 
 async function readInputs(
-  bundle: Source,
-  signature: Source,
+  bundle: PathOrBytes,
+  signature: PathOrBytes,
   { onProgress }: VerifyOptions,
 ): Promise<{ file: SignatureFile<unknown>; digest: Digest } | VerificationResult> {
-  const named = (source: Source): string => (typeof source === 'string' ? ` ${printable(source)}` : '');
+  const named = (source: PathOrBytes): string => (typeof source === 'string' ? ` ${printable(source)}` : '');
   const unreadableBundle = ['bundle_unreadable', `Cannot read the bundle${named(bundle)}`] as const;
   let step: readonly [FailureCode, string] = unreadableBundle;
   try {

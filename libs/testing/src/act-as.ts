@@ -3,7 +3,7 @@ import {
   andThen,
   applyGrants,
   createPrincipal,
-  dutyOf,
+  definitionOf,
   ownerOf,
   type GatehouseGuard,
   type Principal,
@@ -32,10 +32,10 @@ export function actAs<Builder extends ModuleBuilder>(
   actor: Actor | (() => Actor | undefined),
   guard: Type<GatehouseGuard> = JwtGuard,
 ): Builder {
-  const duty = dutyOf(guard);
-  if (duty?.kind !== 'authenticate')
+  const definition = definitionOf(guard);
+  if (definition?.kind !== 'authenticate')
     throw new TypeError('actAs takes an authenticating guard, such as JwtGuard.');
-  for (const { token, scheme = 'test', users } of duty.sources) {
+  for (const { token, scheme = 'test', users } of definition.providers) {
     const factory = (loader?: UserLoader | null): Verifier => ({
       scheme,
       canRevoke: true,

@@ -1,10 +1,10 @@
 import { Inject, Injectable, Optional, type ExecutionContext } from '@nestjs/common';
 import { ThrottlerGuard } from '@nestjs/throttler';
 import {
-  carrierOf,
+  userHolderOf,
   COUNTS_REFUSALS,
   GatehouseRuntime,
-  Gatekeeper,
+  GatehouseApplication,
   principalOn,
   isRecord,
   NO_MODULE,
@@ -19,11 +19,11 @@ import { userTrackerOf } from './limits.js';
 export class GatehouseThrottlerGuard extends ThrottlerGuard {
   readonly [COUNTS_REFUSALS] = true;
   // Optional, so that onModuleInit can say what is missing. Nest would name classes that nobody can provide.
-  @Optional() @Inject(Gatekeeper) private readonly gatekeeper!: Gatekeeper;
+  @Optional() @Inject(GatehouseApplication) private readonly application!: GatehouseApplication;
   @Optional() @Inject(GatehouseRuntime) private readonly runtime!: GatehouseRuntime;
 
   override async onModuleInit(): Promise<void> {
-    if (!(this.gatekeeper as Gatekeeper | undefined))
+    if (!(this.application as GatehouseApplication | undefined))
       throw new Error(`GatehouseThrottlerGuard needs a Gatehouse module. ${NO_MODULE}`);
     await super.onModuleInit();
   }
@@ -31,7 +31,7 @@ export class GatehouseThrottlerGuard extends ThrottlerGuard {
   override async canActivate(context: ExecutionContext): Promise<boolean> {
     if (!['http', 'graphql'].includes(context.getType())) return true;
     try {
-      await this.gatekeeper.admit(context);
+      await this.application.enforce(context);
     } catch (refusal) {
       await super.canActivate(context);
       throw refusal;
@@ -51,6 +51,6 @@ export class GatehouseThrottlerGuard extends ThrottlerGuard {
   protected override getRequestResponse(context: ExecutionContext): Record<'req' | 'res', object> {
     if (context.getType() === 'http') return super.getRequestResponse(context);
     // One GraphQL reply serves many fields, so it gets no rate-limit headers.
-    return { req: carrierOf(context) ?? {}, res: { header: () => undefined } };
+    return { req: userHolderOf(context) ?? {}, res: { header: () => undefined } };
   }
 }

@@ -1,10 +1,9 @@
-import { Injectable } from '@nestjs/common';
-import { guardWithDuty } from '../../core/src/index.js';
+import { DefineGuard, GatehouseGuard } from '../../core/src/index.js';
 import { VeriTokenCheck } from './veritoken.verifier.js';
 
 /** Refuses a token that is used differently from the first time. It names no caller: use it beside `JwtGuard`. */
-@Injectable()
-export class VeriTokenGuard extends guardWithDuty('VeriTokenGuard', {
+@DefineGuard('VeriTokenGuard', {
   kind: 'check',
-  sources: [{ token: VeriTokenCheck, fix: "Add VeriTokenModule.forRoot() to the root module's imports." }],
-}) {}
+  providers: [{ token: VeriTokenCheck, fix: "Add VeriTokenModule.forRoot() to the root module's imports." }],
+})
+export class VeriTokenGuard extends GatehouseGuard {}

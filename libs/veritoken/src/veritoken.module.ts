@@ -10,14 +10,14 @@ import {
   boundedStore,
   GatehouseCoreModule,
   GatehouseRuntime,
-  Gatekeeper,
+  GatehouseApplication,
   guardProviders,
   optionError,
   optionsRequired,
 } from '../../core/src/index.js';
 import { redisStore } from '../../redis/src/index.js';
 import { Bindings } from './bindings.js';
-import { EarlyReads } from './early-reads.js';
+import { EarlyReads } from './early-reads.patch.js';
 import { TokenBindings, VERITOKEN_SETTINGS } from './token-bindings.js';
 import { VeriTokenGuard } from './veritoken.guard.js';
 import {
@@ -62,7 +62,7 @@ function createBindings(settings: VeriTokenSettings, runtime: GatehouseRuntime):
 export class VeriTokenModule extends ConfigurableModuleClass implements OnModuleInit {
   constructor(
     @Inject(VERITOKEN_SETTINGS) private readonly settings: VeriTokenSettings,
-    private readonly gatekeeper: Gatekeeper,
+    private readonly application: GatehouseApplication,
     private readonly earlyReads: EarlyReads,
   ) {
     super();
@@ -76,7 +76,7 @@ export class VeriTokenModule extends ConfigurableModuleClass implements OnModule
     this.watchEarlyReads();
     if (
       !this.settings.revokeOnMisuse ||
-      this.gatekeeper.container.verifiers().some(({ canRevoke }) => canRevoke)
+      this.application.container.verifiers().some(({ canRevoke }) => canRevoke)
     )
       return;
     throw optionError(
@@ -86,7 +86,7 @@ export class VeriTokenModule extends ConfigurableModuleClass implements OnModule
   }
 
   private watchEarlyReads(): void {
-    const { httpAdapter } = this.gatekeeper.container;
+    const { httpAdapter } = this.application.container;
     const { active, onlyReports, reportsAny } = this.settings;
     if (httpAdapter && active && (onlyReports || reportsAny)) this.earlyReads.watch(httpAdapter);
   }

@@ -5,7 +5,7 @@ import {
   Refusal,
   singleHeader,
   withheldCookies,
-  type Caller,
+  type CheckedCaller,
   type Findings,
   type MaybePromise,
   type RequestCheck,
@@ -13,7 +13,7 @@ import {
   type VerifiedToken,
 } from '../../core/src/kit.js';
 import type { Bindings, Use } from './bindings.js';
-import type { EarlyReads } from './early-reads.js';
+import type { EarlyReads } from './early-reads.patch.js';
 import type { VeriTokenSettings } from './veritoken.options.js';
 
 /** `req.veriToken`. It is absent on a request that was not checked. */
@@ -32,7 +32,7 @@ export class VeriTokenCheck implements RequestCheck {
     private readonly earlyReads: EarlyReads,
   ) {}
 
-  check(request: RequestView, caller: Caller, findings: Findings): MaybePromise<void> {
+  check(request: RequestView, caller: CheckedCaller, findings: Findings): MaybePromise<void> {
     if (this.skips(request)) return undefined;
     if (this.earlyReads.has(request) || !this.settings.onlyReports)
       return this.examine(request, caller, findings);
@@ -51,7 +51,7 @@ export class VeriTokenCheck implements RequestCheck {
     return ignorePaths.size > 0 && ignorePaths.has(pathOf(request.target));
   }
 
-  private examine(request: RequestView, caller: Caller, findings: Findings): MaybePromise<void> {
+  private examine(request: RequestView, caller: CheckedCaller, findings: Findings): MaybePromise<void> {
     const isVerified = caller.guarded && this.settings.sessionCookieName === undefined;
     const token = isVerified ? caller.token : this.bindings.describe(this.presented(request));
     // The route's guard has admitted a caller who has no token to steal: a signed request, or an anonymous one.

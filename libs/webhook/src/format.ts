@@ -35,7 +35,7 @@ export type SignedParts = Readonly<Record<(typeof PARTS)[number], string | undef
 /** Literal text at the even positions, and the names of parts at the odd ones. */
 export type Template = readonly string[];
 
-export interface Source {
+export interface FieldLocation {
   readonly header: string | undefined;
   readonly paths: readonly (readonly string[])[];
 }
@@ -46,8 +46,8 @@ export interface Format extends Required<Omit<WebhookFormat, 'timestamp' | 'id' 
   readonly afterBody: Template;
   readonly timestamp:
     { readonly header?: string; readonly prefix?: string; readonly unit: TimeUnit } | undefined;
-  readonly id: Source;
-  readonly eventType: Source;
+  readonly id: FieldLocation;
+  readonly eventType: FieldLocation;
   readonly signsId: boolean;
   readonly signsUrl: boolean;
 }
@@ -126,7 +126,7 @@ function checkTemplate(place: string, signed: string, { timestamp, id }: Webhook
   if (problem) throw optionError(place, problem);
 }
 
-function sourceOf(place: string, source: WebhookSource | undefined): Source {
+function sourceOf(place: string, source: WebhookSource | undefined): FieldLocation {
   if (!source) return { header: undefined, paths: [] };
   checkEither(place, source, { header: is.httpToken, field: is.either(is.text, is.list(is.text, 1)) });
   return 'header' in source

@@ -1,7 +1,7 @@
 import { isUint8Array } from 'node:util/types';
 import { idText, isRecord } from '../../core/src/kit.js';
 import { parseAs } from './body.js';
-import type { Source } from './format.js';
+import type { FieldLocation } from './format.js';
 
 /** The members of a verified body. It is parsed here if the application's parser has left bytes or text. */
 export function payloadOf(
@@ -16,7 +16,7 @@ export function payloadOf(
 }
 
 /** The first of a source's fields that holds text or a whole number. */
-export function fieldOf(payload: unknown, { paths }: Source): string | undefined {
+export function fieldOf(payload: unknown, { paths }: FieldLocation): string | undefined {
   for (const path of paths) {
     let value = payload;
     for (const name of path) value = isRecord(value) ? value[name] : undefined;

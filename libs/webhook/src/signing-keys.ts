@@ -1,5 +1,5 @@
 import { isUint8Array } from 'node:util/types';
-import { isKeyNotSecret, isMissingText, standInProblem, unquote } from '../../core/src/kit.js';
+import { isKeyNotSecret, isMissingText, placeholderProblem, unquote } from '../../core/src/kit.js';
 import type { Provider } from './providers.js';
 
 const MAX_SECRETS = 16;
@@ -49,7 +49,7 @@ function keyOf(given: unknown, provider: Provider): Buffer | string {
 }
 
 function textProblem(text: string, { secretForm, secretIs, notSecret }: Provider): string | undefined {
-  const standIn = standInProblem(withoutPrefix(text));
+  const standIn = placeholderProblem(withoutPrefix(text));
   if (standIn)
     return `is no secret: ${standIn}. It must be ${secretIs}; if it really is, give it as a Buffer.`;
   if (notSecret?.test(text)) return `is an API key or token. It must be ${secretIs}.`;

@@ -1,5 +1,5 @@
-import { Injectable, type Type } from '@nestjs/common';
-import { guardWithDuty, namedGuards, type GatehouseGuard } from '../../core/src/index.js';
+import type { Type } from '@nestjs/common';
+import { DefineGuard, GatehouseGuard, namedGuards } from '../../core/src/index.js';
 
 /** Every name for which a guard has been made. */
 export const guardedNames = new Set<string>();
@@ -14,16 +14,16 @@ export const namedWebhookGuard = namedGuards('WebhookGuard', (name) => {
 });
 
 /** Admits the deliveries that a sender of webhooks has signed. Use it as `WebhookGuard.for(name)`. */
-@Injectable()
-export class WebhookGuard extends guardWithDuty('WebhookGuard', {
+@DefineGuard('WebhookGuard', {
   kind: 'authenticate',
-  sources: [
+  providers: [
     {
       token: Symbol('WebhookGuard'),
       fix: "Write WebhookGuard.for(name), with a sender's name from the options of WebhookModule.",
     },
   ],
-}) {
+})
+export class WebhookGuard extends GatehouseGuard {
   /** The guard of the sender with this name in the options of `WebhookModule`. */
   static for(name: string): Type<GatehouseGuard> {
     return namedWebhookGuard(name).guard;

@@ -5,140 +5,154 @@ import {
   type OnApplicationShutdown,
   type OnModuleInit,
   type Provider,
-  type Type,
 } from '@nestjs/common';
-import { ModuleRef } from '@nestjs/core';
-import { DefaultGuard } from '../enforcement/default.guard.js';
-import { Gatekeeper } from '../enforcement/gatekeeper.js';
-import { adoptGuard, releaseGuard } from '../enforcement/guards.js';
-import { lineUp } from '../enforcement/line-up.js';
-import { GATEHOUSE_OPTIONS } from '../gatehouse.options.js';
-import { requirePeers } from '../kit.js';
-import { onBinding } from '../nest/bindings.js';
-import { onListening } from '../nest/message-servers.js';
-import { testNest } from '../nest/self-test.js';
-import type { Plan } from '../policy/plan.js';
-import { TRANSPORTS } from '../transports/index.js';
-import type { Transport } from '../transports/transport.js';
-import { checkApplication, checkRoutes, warnOfMessages } from './boot-check.js';
+import { ApplicationConfig, LazyModuleLoader, ModuleRef, ModulesContainer } from '@nestjs/core';
+import { BootCheck } from '../diagnostics/boot-check.js';
+import { refuseLateGlobalGuards, refuseLazyGuards } from '../diagnostics/late-guards.js';
+import { checkAnyOfMembers, checkOptionsScope, registeredClassesOf } from '../diagnostics/module-checks.js';
+import { testMetadataKeys, testPatches } from '../diagnostics/self-test.js';
+import { RouteRegistry } from '../discovery/route-registry.js';
+import { requirePeers, unique } from '../kit/index.js';
+import { Container, type MessageServer } from '../nest/container.js';
+import { assertOneGatehouse } from '../nest/copies.js';
+import { chooseGuards, type HandlerBinding } from '../patches/guard-list.patch.js';
+import { afterEveryHook } from '../patches/last-hook.patch.js';
+import { TRANSPORT_NAMES } from '../policy/route.js';
+import { TRANSPORT_SETUPS } from '../transports/index.js';
+import { GatehouseApplication, NO_MODULE } from './application.js';
+import { DefaultGuard } from './default.guard.js';
+import { guardsForHandler } from './guards-for-handler.js';
 
-/** Lets each transport prepare, which may take a wait, while Nest is still making providers. */
-export const PREPARATION: Provider = {
-  provide: Symbol('GatehousePreparation'),
-  inject: [Gatekeeper],
-  async useFactory({ container }: Gatekeeper) {
-    for (const transport of TRANSPORTS) await transport.prepare?.(container);
-  },
-};
-
-function plansOf({ name }: Transport, all: readonly Plan[]): Plan[] {
-  return all.filter(({ route }) => route.transport === name);
-}
-
-/** Checks the set-up when the application starts, and connects Gatehouse to its transports. */
+/** Connects Gatehouse to Nest, and checks the set-up. Its methods are listed in the order in which they run. */
 @Injectable()
 export class GatehouseBoot implements OnModuleInit, OnApplicationBootstrap, OnApplicationShutdown {
   private readonly defaultGuard: DefaultGuard;
-  private adopted: ReadonlySet<unknown> = new Set();
+  private readonly check: BootCheck;
+  private isRouting = false;
   private isAboutToServe = false;
-  private making: Promise<void> | undefined;
+  private guardsReady: Promise<void> | undefined;
 
+  /** Nest binds routes and gateways before it calls any hook, so none of this can wait for one. */
   constructor(
-    private readonly gatekeeper: Gatekeeper,
+    private readonly application: GatehouseApplication,
     private readonly moduleRef: ModuleRef,
+    private readonly lazyLoader: LazyModuleLoader,
   ) {
-    // Nest binds routes and gateways before it calls any hook, so none of this can wait.
-    const { container, runtime } = gatekeeper;
-    const { defaultGuard } = runtime.settings;
-    this.defaultGuard = new DefaultGuard(gatekeeper);
-    if (defaultGuard) container.config.addGlobalGuard(this.defaultGuard);
-    onBinding(container, (binding) => {
-      // Nest 10 may start GraphQLModule, which binds and then serves, before this module.
-      if (!this.isAboutToServe && binding.source === 'external' && container.isLoaded) this.beforeServing();
-      // A hybrid application's microservices take messages before any hook has run. A failure shows in the first hook.
-      if (binding.source === 'server') this.makeDefaultGuard().catch(() => undefined);
-      return lineUp(binding, gatekeeper, this.defaultGuard);
-    });
-    onListening(container, () => {
-      // A request-scoped handler is not bound until its first message.
-      this.makeDefaultGuard().catch(() => undefined);
-      warnOfMessages(gatekeeper.plans.standings(), container);
-    });
+    const { container, routes, runtime } = application;
+    this.check = new BootCheck(routes, container, runtime.settings);
+    this.defaultGuard = new DefaultGuard(application);
+    if (runtime.settings.defaultGuard) container.config.addGlobalGuard(this.defaultGuard);
+    chooseGuards(container, (binding) => this.onBinding(binding));
+  }
+
+  /** Runs while Nest is still making providers, and may take a wait. */
+  async prepare(): Promise<void> {
+    const { container } = this.application;
+    assertOneGatehouse(registeredClassesOf(container));
+    refuseLazyGuards(container, this.lazyLoader);
+    for (const setup of TRANSPORT_SETUPS)
+      await setup.prepare?.(container, (server) => this.beforeListening(server));
+  }
+
+  private onBinding(binding: HandlerBinding): CanActivate[] {
+    const { container } = this.application;
+    if (binding.binder === 'router' && !this.isRouting) {
+      this.isRouting = true;
+      refuseLateGlobalGuards(container.config);
+    }
+    // Nest 10 may start GraphQLModule, which binds and then serves, before it starts this module.
+    if (binding.binder === 'external' && !this.isAboutToServe && container.isLoaded) this.beforeServing();
+    return guardsForHandler(binding, this.application, this.defaultGuard);
+  }
+
+  /** The microservice of a hybrid application may listen before any hook has run, and in a worker none may ever run. */
+  private async beforeListening({ config }: MessageServer): Promise<void> {
+    if (config !== this.application.container.config) refuseLateGlobalGuards(config);
+    await this.prepareGuards();
+    this.check.warnOfMessageHandlers();
   }
 
   async onModuleInit(): Promise<void> {
-    const { gatekeeper } = this;
-    const { container, plans, runtime } = gatekeeper;
+    const { container, routes, runtime, enforcer } = this.application;
     requirePeers('nestjs-gatehouse', ['@nestjs/common', '@nestjs/core']);
-    await testNest(container);
+    await testMetadataKeys(container);
     this.beforeServing();
-    plans.compile();
-    checkRoutes(plans.standings(), container, this.generalProblems());
+    refuseLateGlobalGuards(container.config);
+    routes.finalize();
+    const all = routes.all();
+    this.check.beforeStart(all);
+    await this.prepareGuards(all);
 
-    for (const place of container.verifiers().flatMap(({ places = [] }) => places)) runtime.learn(place);
-    const all = plans.all();
-    const written = all.flatMap(({ levels }) => levels.flatMap(({ guards }) => guards));
-    this.adopted = new Set([...written, ...container.config.getGlobalGuards()]);
-    for (const guard of this.adopted) adoptGuard(guard, gatekeeper);
-    for (const transport of TRANSPORTS) transport.start?.(gatekeeper, plansOf(transport, all));
-    await this.makeDefaultGuard();
-    container.afterBootstrap(async () => {
-      const latest = plans.all();
-      const found = TRANSPORTS.map(
-        async (transport) => (await transport.problems?.(plansOf(transport, latest), container)) ?? [],
-      );
-      checkApplication(
-        plans.standings(),
-        plans.hosts,
-        container,
-        runtime.settings,
-        (await Promise.all(found)).flat(),
-      );
-    });
+    for (const place of container.verifiers().flatMap(({ places = [] }) => places))
+      runtime.addCredentialPlace(place);
+    for (const [setup, own] of routes.byTransport(all)) setup.start?.(own, container, enforcer);
+    afterEveryHook(container, () => this.check.afterStart());
   }
 
-  onApplicationBootstrap(): void {
-    const all = this.gatekeeper.plans.all();
-    for (const transport of TRANSPORTS) transport.finish?.(this.gatekeeper, plansOf(transport, all));
+  async onApplicationBootstrap(): Promise<void> {
+    const { container, routes } = this.application;
+    for (const [setup, own] of routes.byTransport()) setup.finish?.(own, container);
+    await testPatches(container);
   }
 
   onApplicationShutdown(): void {
-    for (const guard of this.adopted) releaseGuard(guard, this.gatekeeper);
-  }
-
-  private makeDefaultGuard(): Promise<void> {
-    const { defaultGuard } = this.gatekeeper.runtime.settings;
-    return (this.making ??= (async () => {
-      this.defaultGuard.guard = defaultGuard && (await this.instanceOf(defaultGuard));
-    })());
+    this.application.releaseGuards();
   }
 
   private beforeServing(): void {
     if (this.isAboutToServe) return;
     this.isAboutToServe = true;
-    for (const transport of TRANSPORTS) transport.beforeServing?.(this.gatekeeper.container);
+    for (const setup of TRANSPORT_SETUPS) setup.beforeServing?.(this.application.container);
   }
 
-  private generalProblems(): string[] {
-    const { container, runtime } = this.gatekeeper;
-    const { defaultGuard } = runtime.settings;
-    const problems: string[] = [];
-    if (container.provided(GATEHOUSE_OPTIONS).length > 1) {
-      problems.push(
-        'GatehouseModule is set up more than once. Call forRoot once; it then serves every module.',
-      );
-    }
-    if (defaultGuard && container.isRequestScoped(defaultGuard)) {
-      problems.push(
-        `\`defaultGuard\` ${defaultGuard.name} is request-scoped. Register it as APP_GUARD instead.`,
-      );
-    }
-    return problems;
+  /** Makes the default guard, lets guards made with `new` find the application, and inspects the members of each `AnyOf`. */
+  private async prepareGuards(all = this.application.routes.all()): Promise<void> {
+    const { container } = this.application;
+    const onRoutes = unique(all.map(({ guards }) => guards)).flatMap(({ written, applied }) => [
+      ...written,
+      ...applied,
+    ]);
+    const guards = unique([
+      ...onRoutes.map(({ declared }) => declared),
+      ...container.config.getGlobalGuards(),
+    ]);
+    for (const guard of guards) this.application.adopt(guard);
+    await checkAnyOfMembers([...guards, ...registeredClassesOf(container)], container);
+    await (this.guardsReady ??= this.defaultGuard.instantiate(this.moduleRef));
   }
+}
 
-  private async instanceOf(guard: Type<CanActivate>): Promise<CanActivate> {
-    const { container } = this.gatekeeper;
-    const existing = container.guardInstance(guard) ?? container.provided(guard)[0];
-    return (existing as CanActivate | undefined) ?? this.moduleRef.create(guard);
+/** A constructor cannot wait, and an async factory can. */
+export const PREPARATION: Provider = {
+  provide: Symbol('GatehousePreparation'),
+  inject: [GatehouseBoot],
+  useFactory: (boot: GatehouseBoot) => boot.prepare(),
+};
+
+/** Request-scoped options would make `GatehouseBoot` request-scoped, so that it never ran. This does not depend on them. */
+@Injectable()
+export class OptionsScopeCheck implements OnModuleInit {
+  constructor(
+    private readonly modules: ModulesContainer,
+    private readonly config: ApplicationConfig,
+  ) {}
+
+  onModuleInit(): void {
+    checkOptionsScope(new Container(this.modules, this.config));
   }
+}
+
+const checked = new WeakSet<ModulesContainer>();
+
+/** The boot check of an application that has Gatehouse's guards or decorators, but none of its modules. */
+export function checkWithoutModule(container: Container): void {
+  if (checked.has(container.modules)) return;
+  checked.add(container.modules);
+  assertOneGatehouse(registeredClassesOf(container));
+  checkOptionsScope(container);
+  const settings = { exempt: [], libraryGuarded: [], defaultGuardOn: TRANSPORT_NAMES };
+  const routes = new RouteRegistry(container, settings, TRANSPORT_SETUPS);
+  routes.finalize();
+  const needsModule = routes.all().some(({ policy }) => policy.verifiers.length);
+  new BootCheck(routes, container, settings).withoutModule(needsModule ? [NO_MODULE] : []);
 }

@@ -1,13 +1,22 @@
-import { Scope, type InjectionToken, type OnApplicationBootstrap } from '@nestjs/common';
+import { Scope, type InjectionToken } from '@nestjs/common';
 import type { AbstractHttpAdapter, ApplicationConfig, HttpAdapterHost, ModulesContainer } from '@nestjs/core';
 import { STATIC_CONTEXT } from '@nestjs/core/injector/constants.js';
-import { isRecord, type Verifier } from '../kit.js';
-import type { NestModule, NestProvider } from './hosts.js';
-import { messageServersOf } from './message-servers.js';
+import { isRecord, unique, type Verifier } from '../kit/index.js';
+import type { NestModule, NestProvider } from './handler-classes.js';
+
+/** One microservice of an application. */
+export interface MessageServer {
+  readonly kind: 'TCP' | 'Redis' | 'NATS' | 'MQTT' | 'gRPC' | 'RabbitMQ' | 'Kafka' | 'a custom transport';
+  readonly transportId: unknown;
+  /** Nest's `Server`. */
+  readonly instance: Record<string, unknown>;
+  /** Holds its global guards. In a hybrid application without `inheritAppConfig`, it is not the application's. */
+  readonly config: ApplicationConfig;
+}
 
 /** A guard that the application runs everywhere. */
 export interface GlobalGuard {
-  /** For a request-scoped one, a placeholder. */
+  /** For a request-scoped guard, a placeholder. */
   readonly instance: unknown;
   readonly isSingleton: boolean;
   /** The token of `useExisting`. */
@@ -16,6 +25,9 @@ export interface GlobalGuard {
 
 /** The questions that Gatehouse asks of Nest's container. */
 export class Container {
+  /** The microservices connected so far. Undefined in an application with no Gatehouse module, where nothing lists them. */
+  messageServers: MessageServer[] | undefined;
+
   constructor(
     readonly modules: ModulesContainer,
     readonly config: ApplicationConfig,
@@ -41,12 +53,35 @@ export class Container {
     return Boolean(this.config.getIoAdapter() as unknown);
   }
 
+  /** Grows whenever the global guards of some handler may have changed, as when a microservice is connected. */
+  get globalGuardsRevision(): number {
+    let revision = this.config.getGlobalGuards().length + this.config.getGlobalRequestGuards().length;
+    for (const { config } of this.messageServers ?? []) revision += 1 + config.getGlobalGuards().length;
+    return revision;
+  }
+
+  /** Whether the global module that provides `token` was there at the start, and was not added by `LazyModuleLoader`. */
+  isImportedAtBoot(token: InjectionToken): boolean {
+    // Nest registers its own core module first and the root module second, and adds each global module to the root's imports.
+    const [, root] = this.modules.values();
+    return [...(root?.imports ?? [])].some(({ providers }) => providers.has(token));
+  }
+
+  providers(): NestProvider[] {
+    return [...this.modules.values()].flatMap(({ providers }) => [...providers.values()]);
+  }
+
   /** The distinct instances provided under a token, in any module. */
   provided(token: InjectionToken): unknown[] {
     const instances = [...this.modules.values()].map(
       ({ providers }): unknown => providers.get(token)?.instance,
     );
-    return [...new Set(instances)].filter((instance) => instance !== undefined && instance !== null);
+    return unique(instances).filter((instance) => instance !== undefined && instance !== null);
+  }
+
+  /** Every provided verifier, even one whose guard only the application's own code calls. */
+  verifiers(): Verifier[] {
+    return unique(this.providers().map(({ instance }): unknown => instance)).filter(looksLikeVerifier);
   }
 
   isRequestScoped(token: InjectionToken): boolean {
@@ -56,7 +91,7 @@ export class Container {
     );
   }
 
-  /** The name of the dependency, near or far, that makes a provider request-scoped. Undefined if it is so itself. */
+  /** The name of the dependency, at any depth, that makes a provider request-scoped. Undefined if it is so itself. */
   scopedDependencyOf(token: InjectionToken): string | undefined {
     const isScoped = (provider: NestProvider | undefined): boolean =>
       provider?.isDependencyTreeStatic() === false;
@@ -68,39 +103,27 @@ export class Container {
         next.scope === Scope.REQUEST ? [] : (next.getCtorMetadata() as NestProvider[] | undefined);
       next = dependencies?.find(isScoped);
     }
-    // Nest's own REQUEST provider says less than the class that injects it.
+    // The class that injects Nest's REQUEST provider is more use in a message than that provider.
+    const dependencies = [...path].slice(1);
     const cause =
-      [...path].slice(1).findLast(({ token: found }) => typeof found === 'function') ??
-      [...path].slice(1).at(-1);
+      dependencies.findLast(({ token: found }) => typeof found === 'function') ?? dependencies.at(-1);
     return cause && String(cause.name);
   }
 
-  providers(): NestProvider[] {
-    return [...this.modules.values()].flatMap(({ providers }) => [...providers.values()]);
+  /** What Nest has made for a guard or interceptor class: in `module`, or else in any. Under `overrideGuard`, the replacement. */
+  enhancerInstance(enhancer: unknown, module?: NestModule): unknown {
+    return typeof enhancer === 'function' ? this.enhancerProvider(enhancer, module)?.instance : enhancer;
   }
 
-  /** Every provided verifier, even one whose guard only the application's own code calls. */
-  verifiers(): Verifier[] {
-    const instances = this.providers().map(({ instance }): unknown => instance);
-    return [...new Set(instances)].filter(looksLikeVerifier);
-  }
-
-  /** What Nest has made for a guard class: in `module`, or else in any. It is the replacement under `overrideGuard`. */
-  guardInstance(guard: unknown, module?: NestModule): unknown {
-    return typeof guard === 'function' ? this.guardProvider(guard, module)?.instance : guard;
-  }
-
-  /** The same, if one instance serves every request. */
-  singletonGuard(guard: unknown, module?: NestModule): unknown {
-    if (typeof guard !== 'function') return guard;
-    const provider = this.guardProvider(guard, module);
+  /** As `enhancerInstance`, but only if one instance serves every request. */
+  singletonEnhancer(enhancer: unknown, module?: NestModule): unknown {
+    if (typeof enhancer !== 'function') return enhancer;
+    const provider = this.enhancerProvider(enhancer, module);
     return provider?.isDependencyTreeStatic() && !provider.isTransient ? provider.instance : undefined;
   }
 
   globalGuards(): GlobalGuard[] {
-    const registered = this.providers().filter(
-      ({ token }) => typeof token === 'string' && token.startsWith('APP_GUARD'),
-    );
+    const registered = this.providers().filter(isAppGuard);
     const describe = (instance: unknown, isSingleton: boolean): GlobalGuard => {
       const tokens = registered.find((provider) => provider.instance === instance)?.inject as
         InjectionToken[] | undefined;
@@ -116,44 +139,25 @@ export class Container {
     ];
   }
 
-  /** Grows whenever the global guards of some handler may have changed, as when a microservice is connected. */
-  get revision(): number {
-    const onServers = (messageServersOf(this) ?? []).reduce(
-      (sum, server) => sum + 1 + server.ownGuards().length,
-      0,
-    );
-    return this.config.getGlobalGuards().length + this.config.getGlobalRequestGuards().length + onServers;
+  private enhancerProvider(enhancer: InjectionToken, module?: NestModule): NestProvider | undefined {
+    for (const { injectables } of module ? [module, ...this.modules.values()] : this.modules.values()) {
+      const provider = injectables.get(enhancer);
+      if (isRecord(provider?.instance)) return provider;
+    }
+    return undefined;
   }
+}
 
-  /** Runs `work` after every other `onApplicationBootstrap`: Nest ends with the class of the module nearest the root. */
-  afterBootstrap(work: () => Promise<void>): void {
-    const last = [...this.modules.values()]
-      .filter(({ providers, metatype }) => providers.get(metatype)?.isDependencyTreeStatic())
-      .sort((a, b) => b.distance - a.distance)
-      .at(-1)?.instance as Partial<OnApplicationBootstrap> | undefined;
-    if (!last)
-      throw new Error('Gatehouse cannot start: it cannot find the root module in this version of Nest.');
-    const own = last.onApplicationBootstrap?.bind(last);
-    last.onApplicationBootstrap = async () => {
-      await own?.();
-      await work();
-    };
-  }
-
-  private guardProvider(guard: InjectionToken, module?: NestModule): NestProvider | undefined {
-    const madeIn = ({ injectables }: NestModule): NestProvider | undefined => {
-      const provider = injectables.get(guard);
-      return isRecord(provider?.instance) ? provider : undefined;
-    };
-    return (module && madeIn(module)) ?? [...this.modules.values()].map(madeIn).find(Boolean);
-  }
+/** Nest gives each `APP_GUARD` provider a token of its own, which begins with that name. */
+export function isAppGuard({ token }: NestProvider): boolean {
+  return typeof token === 'string' && token.startsWith('APP_GUARD');
 }
 
 function looksLikeVerifier(instance: unknown): instance is Verifier {
   try {
     return isRecord(instance) && 'scheme' in instance && 'verify' in instance;
   } catch {
-    // Some providers are proxies that refuse to be touched outside a request.
+    // Some providers are proxies that throw when they are touched outside a request.
     return false;
   }
 }

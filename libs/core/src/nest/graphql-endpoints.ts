@@ -2,19 +2,16 @@ import type { Type } from '@nestjs/common';
 // eslint-disable-next-line @typescript-eslint/ban-ts-comment
 /** @ts-ignore The package is absent from an application without GraphQL. */
 import type { GraphQLSchema } from 'graphql';
-import { isRecord } from '../kit.js';
+import { isRecord } from '../kit/index.js';
+import { unknownInternals } from './boot-error.js';
 import type { Container } from './container.js';
-import type { NestModule } from './hosts.js';
-import { findPackage } from './optional-packages.js';
-
-export interface GraphqlDriver {
-  start(options: Record<string, unknown>): unknown;
-}
+import type { NestModule } from './handler-classes.js';
 
 /** One `GraphQLModule`. */
 export interface GraphqlEndpoint {
-  readonly driver: GraphqlDriver;
-  /** Whether Nest runs guards on its field resolvers, which it does only on request. */
+  readonly module: NestModule;
+  readonly driver: object;
+  /** Whether `fieldResolverEnhancers` tells Nest to run guards on field resolvers. */
   readonly guardsFields: boolean;
   /** The modules whose resolvers it serves. */
   readonly modules: ReadonlySet<NestModule | undefined>;
@@ -26,53 +23,57 @@ interface Explorer {
   getModules(modules: unknown, include: unknown, skipGlobalImports: boolean): NestModule[];
 }
 
-export function graphqlModules({ modules }: Container): NestModule[] {
-  const signs = ['GraphQLSchemaHost', 'ResolversExplorerService'];
-  return [...modules.values()].filter(
-    (module) =>
-      module.providers.has('GqlModuleOptions') ||
-      (module.metatype.name === 'GraphQLModule' && signs.some((name) => namedIn(module, name))),
-  );
-}
+type TypeDefinitions = Record<
+  'getAllObjectTypeDefinitions' | 'getAllInterfaceDefinitions',
+  () => { readonly target: Type; readonly type: { readonly name: string } }[]
+>;
 
-/** The optional package's classes cannot be imported, so they are found by name. */
-function namedIn({ providers }: NestModule, name: string): unknown {
-  return [...providers.values()].find(
-    ({ token }) => (typeof token === 'function' ? token.name : token) === name,
-  )?.instance;
-}
+const OPTIONS = 'GqlModuleOptions';
 
-export function graphqlEndpoints(container: Container): GraphqlEndpoint[] {
-  return graphqlModules(container).map((module) => {
-    const part = (name: string, member?: string): Record<string, unknown> => {
-      const found = namedIn(module, name);
-      if (isRecord(found) && (member === undefined || member in found)) return found;
-      throw new Error(
-        `Gatehouse cannot start: this version of @nestjs/graphql has no ${name} that it knows. Upgrade nestjs-gatehouse.`,
-      );
-    };
-    const { include = [], fieldResolverEnhancers: enhancers } = part('GqlModuleOptions');
-    const explorer = part('ResolversExplorerService', 'getModules') as unknown as Explorer;
+export function graphqlEndpoints({ modules }: Container): GraphqlEndpoint[] {
+  return [...modules.values()].flatMap((module) => {
+    if (!module.providers.has(OPTIONS)) return [];
+    const { include = [], fieldResolverEnhancers: enhancers } = (module.providers.get(OPTIONS)?.instance ??
+      {}) as Record<string, unknown>;
+    const explorer = providerWith([module], 'getModules', 'getAllCtors') as Explorer;
     return {
-      driver: part('AbstractGraphQLDriver', 'start') as unknown as GraphqlDriver,
+      module,
+      driver: providerWith([module], 'start', 'stop', 'generateSchema'),
       guardsFields: Array.isArray(enhancers) && enhancers.includes('guards'),
-      modules: new Set(explorer.getModules(container.modules, include, true)),
-      schema: schemaIn(part('GraphQLSchemaHost', 'schema')),
+      modules: new Set(explorer.getModules(modules, include, true)),
+      schema: schemaIn(providerWith([module], 'schema')),
     };
   });
 }
 
+/** The `@ObjectType()` and `@InterfaceType()` classes from which an endpoint has made types, each with the type's name. */
+export function objectTypesOf({ module }: GraphqlEndpoint): { name: string; target: Type }[] {
+  const storage = providerWith(
+    module.imports,
+    'getAllObjectTypeDefinitions',
+    'getAllInterfaceDefinitions',
+  ) as TypeDefinitions;
+  return [...storage.getAllObjectTypeDefinitions(), ...storage.getAllInterfaceDefinitions()].map(
+    ({ target, type }) => ({ name: type.name, target }),
+  );
+}
+
+/** Finds a provider of @nestjs/graphql by the members of its class. The package may be absent, and a minifier renames classes. */
+function providerWith(modules: Iterable<NestModule>, ...members: string[]): object {
+  for (const { providers } of modules) {
+    for (const { instance, metatype, isNotMetatype } of providers.values()) {
+      const prototype: unknown = isNotMetatype ? undefined : metatype?.prototype;
+      if (isRecord(prototype) && members.every((member) => member in prototype)) return instance as object;
+    }
+  }
+  throw unknownInternals(`find the provider of @nestjs/graphql that has ${members.join(', ')}`);
+}
+
+/** The getter throws until the schema has been built. */
 function schemaIn(host: { readonly schema?: unknown }): GraphQLSchema | undefined {
   try {
     return host.schema as GraphQLSchema;
   } catch {
     return undefined;
   }
-}
-
-/** Every `@ObjectType()` and `@InterfaceType()` class in the process, with its name in a schema. */
-export async function objectTypeClasses(): Promise<{ name: string; target: Type }[]> {
-  const types = (await findPackage('@nestjs/graphql'))?.TypeMetadataStorage;
-  const all = types ? [...types.getObjectTypesMetadata(), ...types.getInterfacesMetadata()] : [];
-  return all.map(({ name, target }) => ({ name, target: target as Type }));
 }

@@ -1,23 +1,19 @@
-import type { RequestMethod } from '@nestjs/common';
 import { RoutePathFactory } from '@nestjs/core/router/route-path-factory.js';
 import type { Container } from './container.js';
-import type { Host } from './hosts.js';
-import { modulePathOn, pathsOn, versionOn } from './metadata.js';
+import type { HandlerClass } from './handler-classes.js';
+import { modulePathOn, pathsOn, verbOn, versionOn } from './metadata.js';
 
 type PathParts = Parameters<RoutePathFactory['create']>[0];
 
 /** The paths at which Nest serves a handler, with their prefixes and versions. */
 export function httpPathsOf(
-  host: Host,
+  { type, decoratedTypes: [controller = type], module }: HandlerClass,
   handler: object,
-  verb: RequestMethod,
-  container: Container,
+  { config, modules }: Container,
 ): string[] {
-  const { config, modules } = container;
-  const [controller = host.owner] = host.classes;
   const versioningOptions = config.getVersioning();
   const parts = {
-    modulePath: host.module && modulePathOn(host.module.metatype, modules.applicationId),
+    modulePath: module && modulePathOn(module.metatype, modules.applicationId),
     globalPrefix: config.getGlobalPrefix(),
     versioningOptions,
     controllerVersion: versioningOptions && (versionOn(controller) ?? versioningOptions.defaultVersion),
@@ -25,6 +21,8 @@ export function httpPathsOf(
   } as PathParts;
   const factory = new RoutePathFactory(config);
   return pathsOn(controller).flatMap((ctrlPath) =>
-    pathsOn(handler).flatMap((methodPath) => factory.create({ ctrlPath, methodPath, ...parts }, verb)),
+    pathsOn(handler).flatMap((methodPath) =>
+      factory.create({ ctrlPath, methodPath, ...parts }, verbOn(handler)),
+    ),
   );
 }

@@ -2,10 +2,11 @@ import { RequestMethod } from '@nestjs/common';
 
 /**
  * Nest's private metadata keys. They are spelt out, so that the optional packages that define them need not be
- * installed; `testNest` checks each against the decorator that writes it.
+ * installed; the boot self-test checks each against the decorator that writes it.
  */
 const KEYS = {
   guards: '__guards__',
+  interceptors: '__interceptors__',
   path: 'path',
   verb: 'method',
   version: '__version__',
@@ -40,6 +41,21 @@ const nameOf = (key: unknown): string => (typeof key === 'symbol' ? (key.descrip
 /** The guards on a method's function, or on a class, where they begin with its parent's. */
 export function guardsOn(target: object): readonly unknown[] {
   return (read(KEYS.guards, target) as unknown[] | undefined) ?? [];
+}
+
+export function interceptorsOn(target: object): readonly unknown[] {
+  return (read(KEYS.interceptors, target) as unknown[] | undefined) ?? [];
+}
+
+/** The tokens that a class's constructor names with `@Inject()`. */
+export function injectedTokensOf(type: object): unknown[] {
+  return ((read('self:paramtypes', type) ?? []) as { param: unknown }[]).map(({ param }) => param);
+}
+
+/** Whether Nest would pass arguments to a class's constructor, which may be inherited. */
+export function hasConstructorParameters(type: { readonly length: number }): boolean {
+  const types = read('design:paramtypes', type) as unknown[] | undefined;
+  return type.length > 0 || Boolean(types?.length) || injectedTokensOf(type).length > 0;
 }
 
 /** The names of the keys that the application and other libraries have put on a function or class. */
@@ -80,12 +96,16 @@ export function modulePathOn(module: object, applicationId: string): string | un
   return text(KEYS.modulePath + applicationId, module) ?? text(KEYS.modulePath, module);
 }
 
-export function httpHandlerOn(handler: object): { verb: RequestMethod; isEventStream: boolean } | undefined {
-  if (read(KEYS.path, handler) === undefined) return undefined;
-  return {
-    verb: (read(KEYS.verb, handler) as RequestMethod | undefined) ?? RequestMethod.GET,
-    isEventStream: Boolean(read(KEYS.eventStream, handler)),
-  };
+export function isHttpHandler(handler: object): boolean {
+  return read(KEYS.path, handler) !== undefined;
+}
+
+export function verbOn(handler: object): RequestMethod {
+  return (read(KEYS.verb, handler) as RequestMethod | undefined) ?? RequestMethod.GET;
+}
+
+export function isEventStream(handler: object): boolean {
+  return Boolean(read(KEYS.eventStream, handler));
 }
 
 export function patternOn(handler: object): unknown {
@@ -143,5 +163,5 @@ export function resolverOn(type: object, handler: object): ResolverMetadata | un
 
 /** Whether Nest would serve the method, were its class registered in the right place. */
 export function isNestHandler(handler: object): boolean {
-  return (httpHandlerOn(handler) ?? patternOn(handler) ?? gatewayMessageOn(handler)) !== undefined;
+  return isHttpHandler(handler) || (patternOn(handler) ?? gatewayMessageOn(handler)) !== undefined;
 }

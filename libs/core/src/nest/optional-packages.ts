@@ -1,18 +1,39 @@
-interface Packages {
-  '@nestjs/graphql': typeof import('@nestjs/graphql');
-  '@nestjs/microservices': typeof import('@nestjs/microservices');
-  '@nestjs/microservices/context/rpc-context-creator.js': typeof import('@nestjs/microservices/context/rpc-context-creator.js');
-  '@nestjs/microservices/exceptions/rpc-exceptions-handler.js': typeof import('@nestjs/microservices/exceptions/rpc-exceptions-handler.js');
-  '@nestjs/websockets': typeof import('@nestjs/websockets');
-  '@nestjs/websockets/context/ws-context-creator.js': typeof import('@nestjs/websockets/context/ws-context-creator.js');
+// Each name is written out, so that a bundler takes the same copy of the package as it does for Nest, which imports
+// both of them too. Each import stands inside `try`, where bundlers accept that a package is not installed.
+
+import { messageOf, printable } from '../kit/index.js';
+import { bootError } from './boot-error.js';
+
+export async function loadWebsockets() {
+  try {
+    return {
+      ...(await import(/* webpackMode: 'eager' */ '@nestjs/websockets')),
+      ...(await import(/* webpackMode: 'eager' */ '@nestjs/websockets/context/ws-context-creator.js')),
+    };
+  } catch (error) {
+    throw notLoaded('@nestjs/websockets', 'gateways', error);
+  }
 }
 
-/** The name stays a variable, so that bundlers do not demand a package that the application lacks. */
-export async function loadPackage<Name extends keyof Packages>(name: Name): Promise<Packages[Name]> {
-  return (await import(name)) as Packages[Name];
+export async function loadMicroservices() {
+  try {
+    return {
+      ...(await import(/* webpackMode: 'eager' */ '@nestjs/microservices')),
+      ...(await import(/* webpackMode: 'eager' */ '@nestjs/microservices/context/rpc-context-creator.js')),
+    };
+  } catch (error) {
+    throw notLoaded('@nestjs/microservices', 'message handlers', error);
+  }
 }
 
-/** The package, unless it cannot be loaded: it may not be installed, and a bundle has no files to load. */
-export function findPackage<Name extends keyof Packages>(name: Name): Promise<Packages[Name] | undefined> {
-  return loadPackage(name).catch(() => undefined);
+/** Only for the self-test. The name is a variable, so that bundlers do not add GraphQL to an application that has none. */
+export async function loadGraphql(name = '@nestjs/graphql'): Promise<typeof import('@nestjs/graphql')> {
+  return (await import(/* webpackIgnore: true */ name)) as typeof import('@nestjs/graphql');
+}
+
+function notLoaded(name: string, users: string, error: unknown): Error {
+  return bootError(
+    `The application has ${users}, but Gatehouse cannot load ${name}: ${printable(messageOf(error), 500)}. ` +
+      'Install it beside nestjs-gatehouse. In a bundle, do not ignore it or leave it external unless Nest is external too.',
+  );
 }

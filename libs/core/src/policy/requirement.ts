@@ -1,4 +1,4 @@
-import { quote, Refusal, type Principal } from '../kit.js';
+import { quote, Refusal, type Principal, type RouteDemands } from '../kit/index.js';
 
 /** What a route asks of an authenticated caller. */
 export type Requirement =
@@ -12,6 +12,15 @@ const DECORATORS = {
   dpop: 'RequireDpop',
 };
 
+const JUDGING_ORDER: readonly Requirement['kind'][] = ['dpop', 'allScopes', 'anyScope', 'anyRole'];
+
+/** RFC 6749, section 3.3. */
+const SCOPE = /^[\x21\x23-\x5b\x5d-\x7e]+$/;
+
+export function isScopeName(name: unknown): boolean {
+  return typeof name === 'string' && SCOPE.test(name);
+}
+
 export function decoratorName(kind: Requirement['kind']): string {
   return `@${DECORATORS[kind]}`;
 }
@@ -23,7 +32,7 @@ export function describeRequirement(requirement: Requirement): string {
 }
 
 /** The refusal for the first requirement that is not met. */
-export function unmet(
+export function firstUnmet(
   requirements: readonly Requirement[],
   principal: Principal,
   keyBound: boolean,
@@ -34,11 +43,22 @@ export function unmet(
   return undefined;
 }
 
+/** A 401 comes before a 403, and scopes before roles, in whatever order the decorators were written. */
+export function inJudgingOrder(requirements: readonly Requirement[]): Requirement[] {
+  return requirements.toSorted((a, b) => JUDGING_ORDER.indexOf(a.kind) - JUDGING_ORDER.indexOf(b.kind));
+}
+
+export function needsDpop(requirements: readonly Requirement[]): boolean {
+  return requirements.some(({ kind }) => kind === 'dpop');
+}
+
+/** What a verifier needs to know of a route for its challenge and its OpenAPI scheme. */
+export function demandsOf(requirements: readonly Requirement[]): RouteDemands {
+  return { keyBound: needsDpop(requirements), scopes: sufficientScopes(requirements) };
+}
+
 /** Scopes that meet the requirements, with one from each list of alternatives: one of `held`, or else the first. */
-export function sufficientScopes(
-  requirements: readonly Requirement[],
-  held: readonly string[] = [],
-): string[] {
+function sufficientScopes(requirements: readonly Requirement[], held: readonly string[] = []): string[] {
   const scopes = new Set(requirements.flatMap((needed) => (needed.kind === 'allScopes' ? needed.names : [])));
   for (const needed of requirements) {
     if (needed.kind !== 'anyScope' || needed.names.some((name) => scopes.has(name))) continue;
@@ -70,7 +90,7 @@ function refusalFor(failed: Requirement, all: readonly Requirement[], principal:
   if (failed.kind === 'anyRole') {
     return new Refusal('insufficient_role', {
       message: `This route needs one of the roles: ${failed.names.join(', ')}.`,
-      detail: `${expected}, got the roles ${quote(principal.roles)}.${whence(principal, 'role')}`,
+      detail: `${expected}, got the roles ${quote(principal.roles)}.${claimAdvice(principal, 'role')}`,
     });
   }
   // A client that asks for exactly these scopes must get in, so the route's other requirements are named too.
@@ -82,13 +102,13 @@ function refusalFor(failed: Requirement, all: readonly Requirement[], principal:
   );
   return new Refusal('insufficient_scope', {
     message: `This route needs the scopes: ${clauses.join(', ')}.`,
-    detail: `${expected}, got the scopes ${quote(principal.scopes)}.${whence(principal, 'scope')}`,
+    detail: `${expected}, got the scopes ${quote(principal.scopes)}.${claimAdvice(principal, 'scope')}`,
     scopes: sufficientScopes(all, principal.scopes),
   });
 }
 
-/** A token that grants nothing at all has often been read in the wrong place. */
-function whence(principal: Principal, kind: 'role' | 'scope'): string {
+/** If a token has no scopes or no roles at all, they are often in a claim that Gatehouse was not told to read. */
+function claimAdvice(principal: Principal, kind: 'role' | 'scope'): string {
   if (principal.scheme !== 'jwt' || principal[`${kind}s`].length) return '';
   return ` If the caller should have some, name their claim in \`${kind}Claim\`, or return them from \`userGrants\`.`;
 }

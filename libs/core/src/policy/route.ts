@@ -1,5 +1,5 @@
-import type { Type } from '@nestjs/common';
-import type { Host } from '../nest/hosts.js';
+import type { ExecutionContext } from '@nestjs/common';
+import type { HandlerClass } from '../nest/handler-classes.js';
 
 export type RouteKind =
   'http' | 'query' | 'mutation' | 'subscription' | 'field' | 'handshake' | 'message' | 'other';
@@ -8,13 +8,17 @@ export type RouteKind =
 export const TRANSPORT_NAMES = ['http', 'graphql', 'ws', 'rpc', 'other'] as const;
 export type TransportName = (typeof TRANSPORT_NAMES)[number];
 
-/** What a transport knows of a way in. */
-export interface Entrance {
+/** Somewhere that a caller can enter: an HTTP route, a resolver, a gateway's handshake or a message handler. */
+export interface Route {
+  readonly transport: TransportName;
   readonly kind: RouteKind;
   /** Such as `GET /orders/:id` or `Query.me`. */
   readonly label: string;
-  /** Absent for a gateway's handshake, which belongs to the class. */
+  readonly handlerClass: HandlerClass;
+  /** Absent for a gateway's handshake, which belongs to the class, and for a function that is none of its methods. */
   readonly method?: string;
+  /** The function of `method`. */
+  readonly handler?: object;
   readonly http?: {
     readonly verb: string;
     readonly paths: readonly string[];
@@ -22,25 +26,17 @@ export interface Entrance {
   };
 }
 
-/** Somewhere that a caller can enter. */
-export interface Route extends Entrance {
-  readonly transport: TransportName;
-  readonly host: Host;
-  readonly owner: Type;
-  readonly handler?: object;
+/** Such as `OrdersController.list`. */
+export function handlerNameOf({
+  handlerClass: { type },
+  method,
+}: Pick<Route, 'handlerClass' | 'method'>): string {
+  return method === undefined ? type.name : `${type.name}.${method}`;
 }
 
-export function routeOf(host: Host, transport: TransportName, entrance: Entrance): Route {
-  const handler = entrance.method === undefined ? undefined : host.methods.get(entrance.method);
-  return { transport, host, owner: host.owner, handler, ...entrance };
-}
-
-export function placeOf({ owner, method }: Pick<Route, 'owner' | 'method'>): string {
-  return method === undefined ? owner.name : `${owner.name}.${method}`;
-}
-
-/** Whether this is the route of a context's handler, which may be a bound copy, and class. */
-export function isRouteOf(route: Route, handler: object, owner: { readonly prototype: unknown }): boolean {
-  if (route.owner.prototype !== owner.prototype) return false;
-  return route.handler === handler || Reflect.get(handler, 'name') === `bound ${String(route.method)}`;
+/** Whether a context is a call of this route. Its handler may be a bound copy of the method. */
+export function isCallOf(route: Route, context: ExecutionContext): boolean {
+  if (route.handlerClass.type.prototype !== context.getClass<unknown>().prototype) return false;
+  const handler = context.getHandler();
+  return route.handler === handler || handler.name === `bound ${String(route.method)}`;
 }

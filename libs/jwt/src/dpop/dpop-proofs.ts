@@ -1,9 +1,7 @@
 import {
   checkTimes,
   decodeToken,
-  is,
   isSignedBy,
-  type DecodedJwt,
   quote,
   Refusal,
   safeEqual,
@@ -12,29 +10,15 @@ import {
   storeKey,
   ttlUntil,
   type Clock,
+  type DecodedJwt,
   type RequestView,
-  type Rules,
   type Store,
 } from '../../../core/src/kit.js';
-import { PUBLIC_KEY_ALGORITHMS, withAliases, type PublicKeyAlgorithm } from '../algorithms.js';
+import { PUBLIC_KEY_ALGORITHMS, withAliases } from '../options/algorithms.js';
+import type { DpopOptions } from '../options/dpop.options.js';
 import { DpopNonces } from './dpop-nonces.js';
 import { targetProblem } from './dpop-target.js';
 import { ProofKeys, type ProofKey } from './proof-keys.js';
-
-export interface DpopOptions {
-  /** Default: every RS, PS, ES and EdDSA algorithm. */
-  readonly algorithms?: readonly PublicKeyAlgorithm[];
-  /** How far a proof's `iat` may be from now, either way. Default 60,000. */
-  readonly maxAgeMs?: number;
-  /** Demands a recent server nonce in each proof, so that proofs cannot be made in advance. */
-  readonly nonces?: boolean;
-}
-
-export const DPOP_RULES: Rules<DpopOptions> = {
-  algorithms: is.list(is.oneOf(...PUBLIC_KEY_ALGORITHMS), 1),
-  maxAgeMs: is.integer(1000, 3_600_000),
-  nonces: is.boolean,
-};
 
 export interface DpopProof {
   /** The thumbprint of the key that signed it. */

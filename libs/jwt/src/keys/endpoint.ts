@@ -1,5 +1,5 @@
 import { checkSecureUrl, fetchJson, isRecord, messageOf, quote } from '../../../core/src/kit.js';
-import type { IssuerSettings } from '../issuer.settings.js';
+import type { IssuerSettings } from '../options/issuer.settings.js';
 
 const MAX_REPLY_BYTES = 1024 * 1024;
 

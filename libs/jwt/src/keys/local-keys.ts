@@ -1,6 +1,6 @@
 import { keyOption, optionError, readKeys } from '../../../core/src/kit.js';
-import { listOf, type LocalKey, type Secrets } from '../issuer.options.js';
-import type { IssuerSettings } from '../issuer.settings.js';
+import { listOf, type LocalKey, type Secrets } from '../options/issuer.options.js';
+import type { IssuerSettings } from '../options/issuer.settings.js';
 import { certificateMapOf, jwkOf } from './key-sets.js';
 import { importSecret } from './secrets.js';
 import { importKey, type KeySource } from './verification-key.js';

@@ -1,15 +1,6 @@
 import type { Clock, MaybePromise } from '../../../core/src/kit.js';
+import type { OwnIssuer } from '../options/own-issuer.js';
 import { importKey, type KeyHealth, type KeySource, type VerificationKey } from './verification-key.js';
-
-/** Provided by an issuer that runs in the same application. */
-export const OWN_ISSUER = Symbol('the issuer in this application');
-
-export interface OwnIssuer {
-  /** Its `iss`. */
-  readonly name: string;
-  /** Its public keys, as it publishes them now. */
-  keys(): Promise<readonly object[]>;
-}
 
 const FRESH_MS = 1000;
 

@@ -1,5 +1,5 @@
 import { andThen, messageOf, Refusal, type Clock, type MaybePromise } from '../../../core/src/kit.js';
-import type { IssuerSettings } from '../issuer.settings.js';
+import type { IssuerSettings } from '../options/issuer.settings.js';
 import { Endpoint } from './endpoint.js';
 import { readKeySet } from './key-sets.js';
 import { importKey, type KeyHealth, type KeySource, type VerificationKey } from './verification-key.js';

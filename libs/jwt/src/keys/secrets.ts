@@ -7,8 +7,8 @@ import {
   optionError,
   Refusal,
 } from '../../../core/src/kit.js';
-import { listOf, SECRETS_RULE, type SecretLookup } from '../issuer.options.js';
-import { whyNoSecret, type IssuerSettings } from '../issuer.settings.js';
+import { listOf, SECRETS_RULE, type SecretLookup } from '../options/issuer.options.js';
+import { whyNoSecret, type IssuerSettings } from '../options/issuer.settings.js';
 import type { KeySource, VerificationKey } from './verification-key.js';
 
 export function importSecret(secret: string | Uint8Array, issuer: IssuerSettings): VerificationKey {

@@ -1,7 +1,7 @@
 import { KeyObject } from 'node:crypto';
 import { createLocalJWKSet } from 'jose/jwks/local';
 import type { DecodedJwt, MaybePromise } from '../../../core/src/kit.js';
-import { isEdwards } from '../algorithms.js';
+import { isEdwards } from '../options/algorithms.js';
 
 export interface VerificationKey {
   readonly kid: string | undefined;

@@ -1,5 +1,5 @@
 import { checkOptions, is, isRecord } from '../../../core/src/kit.js';
-import { listOf, type ClaimRule, type TrustedIssuer } from '../issuer.options.js';
+import { listOf, type ClaimRule, type TrustedIssuer } from '../options/issuer.options.js';
 import {
   audience,
   domain,

@@ -1,5 +1,5 @@
 import { is, type Rule } from '../../../core/src/kit.js';
-import { GUID } from '../tokens/claim-values.js';
+import { GUID } from '../claims/claim-values.js';
 
 export type Audience = string | readonly string[];
 

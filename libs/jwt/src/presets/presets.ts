@@ -7,7 +7,7 @@ import {
   optionError,
   type FromEnvironment,
 } from '../../../core/src/kit.js';
-import { listOf, type TrustedIssuer } from '../issuer.options.js';
+import { listOf, type TrustedIssuer } from '../options/issuer.options.js';
 import { consumerPresets } from './consumer-presets.js';
 import { audience, domain, guid, matching, names, originOf, type Audience } from './preset-rules.js';
 

@@ -14,13 +14,17 @@ import {
   type Clock,
 } from '../../../core/src/kit.js';
 import { ACCESS_KEY_ID_RULE, jwtAlgorithmsOf } from '../../../http-signatures/src/index.js';
-import { cachedLookup, type KeyLookup } from '../key-lookup.js';
-import type { Grants } from '../mode.verifier.js';
-import type { HoneycombMode, HoneycombModeOptions, SignatureAuthOptions } from '../signature.options.js';
-import { GRANT_RULES } from '../signature.rules.js';
+import { cachedLookup, type KeyLookup } from '../modes/key-lookup.js';
+import type { SignerGrants } from '../modes/mode.verifier.js';
+import type {
+  HoneycombMode,
+  HoneycombModeOptions,
+  SignatureAuthOptions,
+} from '../options/signature.options.js';
+import { GRANT_RULES } from '../options/signature.rules.js';
 import { remoteSecretGetter } from './remote-secrets.js';
 
-export interface HoneycombKey extends Grants {
+export interface HoneycombKey extends SignerGrants {
   /** `accessKeySecret` as it was given. It is a public key only in jwt mode. */
   readonly secret: string;
   readonly key: KeyObject;

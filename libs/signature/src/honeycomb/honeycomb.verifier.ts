@@ -1,6 +1,6 @@
 import { Refusal, singleHeader, type Findings, type RequestView } from '../../../core/src/kit.js';
 import { assertFresh } from '../../../http-signatures/src/index.js';
-import { ModeVerifier, type ModeSettings, type Runtime } from '../mode.verifier.js';
+import { ModeVerifier, type ModeSettings, type Runtime } from '../modes/mode.verifier.js';
 import { kindOf, parseCredential, type HoneycombCredential } from './credential.js';
 import type { HoneycombKey, HoneycombKeys } from './honeycomb-keys.js';
 

@@ -21,7 +21,7 @@ import {
   systemCallText,
   userAuthText,
 } from '../../../http-signatures/src/index.js';
-import { diagnose } from '../diagnostics.js';
+import { diagnose } from '../modes/diagnostics.js';
 import type { HoneycombKey } from './honeycomb-keys.js';
 import { HoneycombVerifier, type HoneycombSettings } from './honeycomb.verifier.js';
 

@@ -11,8 +11,8 @@ import {
   type Fetch,
 } from '../../../core/src/kit.js';
 import { ACCESS_KEY_ID_RULE, BODY_METHODS } from '../../../http-signatures/src/index.js';
-import { diagnose } from '../diagnostics.js';
-import type { RemoteSecretOptions, SignatureAuthOptions } from '../signature.options.js';
+import { diagnose } from '../modes/diagnostics.js';
+import type { RemoteSecretOptions, SignatureAuthOptions } from '../options/signature.options.js';
 
 const METHODS = ['GET', 'POST', 'PUT', 'DELETE'];
 const MAX_REPLY_BYTES = 64 * 1024;

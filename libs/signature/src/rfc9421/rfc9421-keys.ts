@@ -7,14 +7,14 @@ import {
   verifyingKeys,
   type Signer,
 } from '../../../http-signatures/src/index.js';
-import { cachedLookup, type KeyLookup } from '../key-lookup.js';
-import type { Grants } from '../mode.verifier.js';
-import type { Rfc9421Key, Rfc9421Options } from '../signature.options.js';
-import { GRANT_RULES } from '../signature.rules.js';
+import { cachedLookup, type KeyLookup } from '../modes/key-lookup.js';
+import type { SignerGrants } from '../modes/mode.verifier.js';
+import type { Rfc9421Key, Rfc9421Options } from '../options/signature.options.js';
+import { GRANT_RULES } from '../options/signature.rules.js';
 
 export interface KeyHolder extends Signer {
   readonly keyId: string;
-  readonly grants: Grants;
+  readonly grants: SignerGrants;
 }
 
 const KEY_RULES = {

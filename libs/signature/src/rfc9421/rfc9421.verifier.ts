@@ -4,8 +4,8 @@ import {
   MessageVerifier,
   type MessageSignaturePolicy,
 } from '../../../http-signatures/src/index.js';
-import type { KeyLookup } from '../key-lookup.js';
-import { ModeVerifier, type ModeSettings, type Runtime } from '../mode.verifier.js';
+import type { KeyLookup } from '../modes/key-lookup.js';
+import { ModeVerifier, type ModeSettings, type Runtime } from '../modes/mode.verifier.js';
 import type { KeyHolder } from './rfc9421-keys.js';
 
 export class Rfc9421Verifier extends ModeVerifier {

@@ -1,6 +1,6 @@
 import { isUint8Array } from 'node:util/types';
 import { isRecord } from '../../../core/src/kit.js';
-import type { Source } from '../files.js';
+import type { PathOrBytes } from '../files.js';
 
 /** A file from Nest's upload interceptors: `buffer` with memory storage, `path` with disk storage. */
 export interface UploadedSkillFile {
@@ -13,7 +13,7 @@ export interface UploadedSkillFile {
 
 export interface Upload {
   readonly file: UploadedSkillFile;
-  readonly source: Source;
+  readonly source: PathOrBytes;
 }
 
 /**

@@ -1,5 +1,5 @@
-import type { Refusal } from '../../kit.js';
-import { QuietError } from '../../nest/quiet-error.js';
+import type { Refusal } from '../../kit/index.js';
+import { UnloggedError } from '../../nest/unlogged-error.js';
 
 const GRAPHQL_CODES: Readonly<Record<number, string>> = {
   401: 'UNAUTHENTICATED',
@@ -12,7 +12,7 @@ const GRAPHQL_CODES: Readonly<Record<number, string>> = {
  * What a guard throws in a resolver. A catch-all exception filter should return it as it is. From Nest 11 on it is
  * no `HttpException`.
  */
-export class GraphqlRefusal extends QuietError {
+export class GraphqlRefusal extends UnloggedError {
   readonly extensions: {
     readonly code: string;
     /** The refusal's own code, such as `token_expired`. */

@@ -1,100 +1,69 @@
 import type { ExecutionContext } from '@nestjs/common';
 import type { GraphQLResolveInfo } from 'graphql';
-import { Call } from '../../decision/call.js';
-import { isRecord, Refusal } from '../../kit.js';
-import { graphqlEndpoints } from '../../nest/graphql-endpoints.js';
-import { resolverOn } from '../../nest/metadata.js';
-import type { RouteKind } from '../../policy/route.js';
-import { requestCall } from '../http/http.transport.js';
-import { rawRequestOf } from '../http/raw-request.js';
-import { ConnectionView } from '../sockets/connection.view.js';
-import { CALL, type Carrier, type Transport } from '../transport.js';
-import { keepConnectionParameters, parametersOf } from './connection-parameters.js';
-import { fieldReach } from './field-reach.js';
+import { isRecord, Refusal } from '../../kit/index.js';
+import { connectionParamsOf } from '../../patches/graphql-connection-params.patch.js';
+import { Call } from '../../request/call.js';
+import { CALL, type Transport, type UserHolder } from '../../request/transport.js';
+import { HandshakeView } from '../../views/handshake.view.js';
+import { rawRequestOf } from '../../views/raw-request.js';
+import { callOfRequest } from '../http/http.transport.js';
 import { GraphqlRefusal } from './graphql-refusal.js';
-import { schemaProblems } from './schema-check.js';
-import { claimSubscription, superviseSubscriptions } from './subscriptions.js';
+import { watchSubscription } from './subscriptions.js';
 
 export const graphqlTransport: Transport = {
   name: 'graphql',
-  boundBy: 'external',
   whenUnreadable: 'The `context` function of GraphQLModule must return an object that keeps `req`.',
 
-  entrancesOf({ owner, methods, isController }) {
-    return [...(isController ? [] : methods)].flatMap(([method, handler]) => {
-      const resolver = resolverOn(owner, handler);
-      if (!resolver) return [];
-      const { role, type = owner.name, name = method } = resolver;
-      const kind = role === 'root' ? (type.toLowerCase() as RouteKind) : 'field';
-      return { kind, label: `${type}.${name}`, method };
-    });
-  },
-
-  reach: (plans, container) => fieldReach(plans, graphqlEndpoints(container)),
-
-  beforeServing(container) {
-    for (const { driver } of graphqlEndpoints(container)) keepConnectionParameters(driver);
-  },
-
-  finish({ container }, plans) {
-    superviseSubscriptions(
-      graphqlEndpoints(container).flatMap(({ schema }) => schema ?? []),
-      plans,
-    );
-  },
-
-  problems: schemaProblems,
-
-  carrierOf(context) {
+  userHolderOf(context) {
     const graphql = graphqlContextOf(context);
     return record(graphql?.req) ?? record(graphql?.request) ?? record(record(graphql?.reply)?.request);
   },
 
-  callOf(context, carrier, settings) {
+  callOf(context, holder, runtime) {
     const graphql = graphqlContextOf(context) ?? {};
-    // Apollo hands over graphql-ws's own context as `req`; Mercurius, the handshake with `_connectionInit` beside it.
+    // For a subscription, Apollo gives graphql-ws's own context as `req`. Mercurius gives the handshake, and `_connectionInit`.
     const handshake = [
-      record(carrier.extra)?.request,
+      record(holder.extra)?.request,
       record(graphql.extra)?.request,
       graphql.request,
-      carrier,
-      carrier.request,
+      holder,
+      holder.request,
     ]
       .map(rawRequestOf)
       .find((raw) => raw?.upgrade === true);
-    if (!handshake) return requestCall(carrier, settings);
+    if (!handshake) return callOfRequest(holder, runtime);
     const parameters =
-      carrier.connectionParams ??
+      holder.connectionParams ??
       graphql.connectionParams ??
       graphql._connectionInit ??
-      parametersOf(handshake);
+      connectionParamsOf(handshake);
     // The application may build a new `req` for each operation, so the connection's call is kept on its handshake.
-    return ((handshake as unknown as Carrier)[CALL] ??= new Call(
-      new ConnectionView(handshake, settings, parameters),
+    return ((handshake as unknown as UserHolder)[CALL] ??= new Call(
+      new HandshakeView(handshake, runtime.viewSettings, parameters),
+      runtime.settings,
     ));
   },
 
-  admit(context, admission) {
+  admit(context, decision, rechecker) {
     const info = context.getArgByIndex<Partial<GraphQLResolveInfo> | undefined>(3);
     const opensStream =
       String(info?.operation?.operation) === 'subscription' && info?.path?.prev === undefined;
-    if (!opensStream || claimSubscription(context, admission)) return undefined;
-    return new Refusal('unsupported_context', {
-      detail: 'the schema was replaced after boot, so this stream could not be ended at expiry.',
-    });
+    if (!opensStream || watchSubscription(context, decision, rechecker)) return undefined;
+    const detail = 'the schema was replaced after boot, so this stream could not be ended at expiry.';
+    return new Refusal('unsupported_context', { detail });
   },
 
-  refuse(_context, { refusal }) {
+  refuse(_context, refusal) {
     throw new GraphqlRefusal(refusal);
   },
 };
 
-function graphqlContextOf(context: ExecutionContext): Carrier | undefined {
+function graphqlContextOf(context: ExecutionContext): UserHolder | undefined {
   const args = context.getArgs<unknown[]>();
   // A federation reference resolver is called without the arguments object.
   return record(args[args.length === 3 ? 1 : 2]);
 }
 
-function record(value: unknown): Carrier | undefined {
+function record(value: unknown): UserHolder | undefined {
   return isRecord(value) ? value : undefined;
 }

@@ -1,11 +1,12 @@
+import type { Type } from '@nestjs/common';
 import type { GraphQLSchema } from 'graphql';
-import { graphqlEndpoints, objectTypeClasses } from '../../nest/graphql-endpoints.js';
+import { classTargets, methodTargets, restricts } from '../../discovery/decorated-targets.js';
+import type { RouteAnalysis } from '../../discovery/route-analysis.js';
+import { unique } from '../../kit/index.js';
 import type { Container } from '../../nest/container.js';
-import { hostOf } from '../../nest/hosts.js';
-import { restricts } from '../../policy/handlers.js';
-import { classLevels } from '../../policy/levels.js';
-import type { Plan } from '../../policy/plan.js';
-import { placeOf } from '../../policy/route.js';
+import { graphqlEndpoints, objectTypesOf } from '../../nest/graphql-endpoints.js';
+import { handlerClassOf } from '../../nest/handler-classes.js';
+import { handlerNameOf } from '../../policy/route.js';
 
 interface TypeShape {
   getFields?(): Record<string, { readonly resolve?: unknown } | undefined>;
@@ -13,44 +14,59 @@ interface TypeShape {
 }
 
 /** The ways round a guard that only the finished schemas show. */
-export async function schemaProblems(plans: readonly Plan[], container: Container): Promise<string[]> {
-  const schemas = graphqlEndpoints(container).flatMap(({ schema }) => schema ?? []);
-  if (!schemas.length) return [];
-  const classes = await objectTypeClasses();
-  const hosted = new Set<unknown>(plans.map(({ route }) => route.owner));
-  const marked = classes.filter(({ name, target }) => {
-    const host = hostOf(Object.create(target.prototype as object));
-    const isServed = schemas.some((schema) => schema.getType(name));
-    return host && isServed && !hosted.has(target) && classLevels(host).some(restricts);
-  });
-  const guardedFields = plans.filter(({ route, isMarked }) => route.kind === 'field' && isMarked);
-  return [
-    ...marked.map(
-      ({ target }) =>
-        `${target.name}: Nest runs no guard on an object type. Move its guards and requirements to the resolvers that return it.`,
-    ),
-    ...guardedFields.flatMap(({ route }) => {
-      const [type = '', field = ''] = route.label.split('.');
-      const parents = classes.filter(({ name }) => name === type);
-      const subclasses = classes.filter(({ target }) =>
-        parents.some((parent) => target.prototype instanceof parent.target),
-      );
-      const bare = schemas.flatMap((schema) =>
-        heirsWithoutResolver(
+export function schemaProblems(routes: readonly RouteAnalysis[], container: Container): string[] {
+  const resolverClasses = new Set<unknown>(routes.map(({ route }) => route.handlerClass.type));
+  const guardedFields = routes.filter(({ route, hasOwnRules }) => route.kind === 'field' && hasOwnRules);
+  const problems = graphqlEndpoints(container).flatMap((endpoint) => {
+    const { schema } = endpoint;
+    if (!schema) return [];
+    const types = objectTypesOf(endpoint);
+    return [
+      ...types.flatMap(({ name, target }) =>
+        schema.getType(name) && !resolverClasses.has(target) ? guardedType(name, target) : [],
+      ),
+      ...guardedFields.flatMap(({ route }) => {
+        const [type = '', field = ''] = route.label.split('.');
+        const parents = types.filter(({ name }) => name === type);
+        const subclasses = types.filter(({ target }) =>
+          parents.some((parent) => target.prototype instanceof parent.target),
+        );
+        return heirsWithoutResolver(
           schema,
           type,
           field,
           subclasses.map(({ name }) => name),
-        ),
-      );
-      return [...new Set(bare)].map(
-        (heir) =>
-          `${placeOf(route)} (${route.label}): ${heir}.${field} has no resolver, so it gives the raw property to anyone who reaches it. Give it a guarded @ResolveField() of its own.`,
-      );
-    }),
+        ).map(
+          (heir) =>
+            `${handlerNameOf(route)} (${route.label}): ${heir}.${field} has no resolver, so it gives the raw property to anyone who reaches it. Give it a guarded @ResolveField() of its own.`,
+        );
+      }),
+    ];
+  });
+  return unique(problems);
+}
+
+/** Nest runs no guard on an `@ObjectType()` class, nor on a `@Field()` method of one. */
+function guardedType(name: string, type: Type): string[] {
+  const asClass = handlerClassOf(Object.create(type.prototype as object));
+  if (!asClass) return [];
+  const methods = [...asClass.methods.keys()].filter((method) =>
+    methodTargets(asClass, method).some(restricts),
+  );
+  return [
+    ...(classTargets(asClass).some(restricts)
+      ? [
+          `${name}: Nest runs no guard on an object type. Move its guards and requirements to the resolvers that return it.`,
+        ]
+      : []),
+    ...methods.map(
+      (method) =>
+        `${name}.${method}: Nest runs no guard on a method of an object type. Make it a @ResolveField() of a resolver, and guard that.`,
+    ),
   ];
 }
 
+/** The types that inherit a field from `type`, by a subclass or an interface, but not that field's resolver. */
 function heirsWithoutResolver(
   schema: GraphQLSchema,
   type: string,

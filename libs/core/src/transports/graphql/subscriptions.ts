@@ -1,78 +1,59 @@
 import type { ExecutionContext } from '@nestjs/common';
-import type { GraphQLSchema } from 'graphql';
-import type { Admission } from '../../decision/admission.js';
-import { isRecord, Refusal } from '../../kit.js';
-import type { Plan } from '../../policy/plan.js';
+import type { RouteAnalysis } from '../../discovery/route-analysis.js';
+import { Refusal } from '../../kit/index.js';
+import type { Container } from '../../nest/container.js';
+import { wrapSubscriptions } from '../../patches/graphql-subscriptions.patch.js';
+import { isEmptyPolicy } from '../../policy/route-policy.js';
+import type { Decision } from '../../request/decision.js';
+import type { Rechecker } from '../../request/rechecker.js';
 import { GraphqlRefusal } from './graphql-refusal.js';
-import { Lapsed, SupervisedStream } from './supervised-stream.js';
+import { RefusalEvent, WatchedStream } from './watched-stream.js';
 
-type Resolver = (
-  source: unknown,
-  args: unknown,
-  context: object,
-  info: { readonly fieldName: string },
-) => unknown;
+/** The stream of each subscription, by its resolve info, which the guard is given too. */
+const streams = new WeakMap<object, WatchedStream>();
 
-interface Field {
-  readonly name: string;
-  subscribe?: Resolver;
-  resolve?: Resolver;
-}
-
-/** The stream of each subscription, by its resolve info, which the guard sees too. */
-const streams = new WeakMap<object, SupervisedStream>();
-
-/** Ties the subscription being opened to an admission. False if nothing would end its stream. */
-export function claimSubscription(context: ExecutionContext, admission: Admission): boolean {
+/** Ends the subscription that is being opened when `decision` no longer holds. False if its stream cannot be ended. */
+export function watchSubscription(
+  context: ExecutionContext,
+  decision: Decision,
+  rechecker: Rechecker,
+): boolean {
   const stream = streams.get(context.getArgByIndex<object>(3));
-  stream?.restOn(admission);
+  stream?.watch(decision, rechecker);
   return stream !== undefined;
 }
 
 /** Makes each guarded subscription end, with a last coded error, when its token expires or is revoked. */
-export function superviseSubscriptions(schemas: readonly GraphQLSchema[], plans: readonly Plan[]): void {
-  const guarded = new Set(plans.flatMap(({ route, isIdle }) => (isIdle ? [] : route.label)));
-  for (const schema of schemas) {
-    for (const field of Object.values(schema.getSubscriptionType()?.getFields() ?? {}) as Field[]) {
-      const { subscribe, resolve = defaultResolve } = field;
-      if (!subscribe) continue;
-      const subscribers = new WeakSet<object>();
-      const isGuarded = guarded.has(`Subscription.${field.name}`);
-      field.subscribe = async (source, args, context, info) => {
-        const stream = new SupervisedStream();
+export function endSubscriptionsAtExpiry(routes: readonly RouteAnalysis[], container: Container): void {
+  const guarded = new Set(routes.flatMap(({ route, policy }) => (isEmptyPolicy(policy) ? [] : route.label)));
+  wrapSubscriptions(container, (fieldName) => {
+    const isGuarded = guarded.has(`Subscription.${fieldName}`);
+    /** The GraphQL contexts that have passed the guards. */
+    const subscribers = new WeakSet<object>();
+    return {
+      async subscribe(subscribe, args) {
+        const [, , context, info] = args;
+        const stream = new WatchedStream();
         streams.set(info, stream);
         try {
-          const events = await subscribe(source, args, context, info);
+          const events = await subscribe(...args);
           if (isGuarded) subscribers.add(context);
-          if (isAsyncIterable(events)) return stream.open(events);
+          if (Symbol.asyncIterator in Object(events)) return stream.open(events as AsyncIterable<unknown>);
           stream.close();
           return events;
         } catch (error) {
           stream.close();
           throw error;
         }
-      };
-      field.resolve = (event, args, context, info) => {
-        if (event instanceof Lapsed) throw new GraphqlRefusal(event.refusal);
+      },
+      resolve(resolve, args) {
+        const [event, , context] = args;
+        if (event instanceof RefusalEvent) throw new GraphqlRefusal(event.refusal);
         // Sent as a plain query, a subscription reaches `resolve` without passing `subscribe`, where the guards are.
-        if (isGuarded && !subscribers.has(context)) {
-          const message = 'A subscription needs a streaming transport, such as graphql-ws.';
-          throw new GraphqlRefusal(new Refusal('unsupported_context', { message }));
-        }
-        return resolve(event, args, context, info);
-      };
-    }
-  }
-}
-
-/** As GraphQL does for a field without a resolver. */
-const defaultResolve: Resolver = (event, args, context, info) => {
-  const value = isRecord(event) ? event[info.fieldName] : undefined;
-  return typeof value === 'function'
-    ? (Reflect.apply(value, event, [args, context, info]) as unknown)
-    : value;
-};
-
-function isAsyncIterable(value: unknown): value is AsyncIterable<unknown> {
-  return Symbol.asyncIterator in Object(value);
+        if (!isGuarded || subscribers.has(context)) return resolve(...args);
+        const message = 'A subscription needs a streaming transport, such as graphql-ws.';
+        throw new GraphqlRefusal(new Refusal('unsupported_context', { message }));
+      },
+    };
+  });
 }

@@ -1,63 +1,54 @@
 import type { ServerResponse } from 'node:http';
-import { RequestMethod, type ExecutionContext } from '@nestjs/common';
-import type { Admission } from '../../decision/admission.js';
-import { Call } from '../../decision/call.js';
-import { isRecord } from '../../kit.js';
-import type { Container } from '../../nest/container.js';
-import { httpPathsOf } from '../../nest/http-paths.js';
-import { httpHandlerOn } from '../../nest/metadata.js';
-import type { Transport } from '../transport.js';
-import { recordBodies } from './body-recording.js';
-import { httpError, refusalHeaders, sendableHeaders } from './http-answers.js';
-import { HttpView, type ViewSettings } from './http.view.js';
-import { rawRequestOf } from './raw-request.js';
+import type { ExecutionContext } from '@nestjs/common';
+import { isRecord } from '../../kit/index.js';
+import { Call } from '../../request/call.js';
+import type { Decision } from '../../request/decision.js';
+import type { Rechecker } from '../../request/rechecker.js';
+import { refusalHeaders } from '../../request/refusal-headers.js';
+import { CALL, type Transport } from '../../request/transport.js';
+import type { GatehouseRuntime } from '../../runtime/gatehouse.runtime.js';
+import { httpError, sendableHeaders } from '../../views/http-answers.js';
+import { HttpView } from '../../views/http.view.js';
+import { rawRequestOf, type RawRequest } from '../../views/raw-request.js';
 
 export const httpTransport: Transport = {
   name: 'http',
-  boundBy: 'router',
 
-  entrancesOf(host, container) {
-    return [...(host.isController ? host.methods : [])].flatMap(([method, handler]) => {
-      const found = httpHandlerOn(handler);
-      if (!found) return [];
-      const paths = httpPathsOf(host, handler, found.verb, container);
-      const http = { verb: RequestMethod[found.verb], paths, isEventStream: found.isEventStream };
-      return { kind: 'http', label: `${http.verb} ${paths.join(', ')}`, method, http };
-    });
-  },
-
-  start({ container, runtime }) {
-    if (container.httpAdapter) recordBodies(container.httpAdapter, container.verifiers(), runtime);
-  },
-
-  carrierOf(context) {
+  userHolderOf(context) {
     const request: unknown = context.getArgByIndex(0);
     return isRecord(request) ? request : undefined;
   },
 
-  callOf: (_context, request, settings) => requestCall(request, settings),
+  callOf: (_context, request, runtime) => callOfRequest(request, runtime),
 
-  admit(context, admission, container) {
-    for (const { headers } of admission.grounds) if (headers) setHeaders(context, headers, container);
-    if (admission.route.http?.isEventStream) superviseEventStream(context, admission);
+  admit(context, decision, rechecker, runtime) {
+    for (const { headers } of decision.results) if (headers) setHeaders(context, headers, runtime);
+    if (decision.policy.route.http?.isEventStream) watchEventStream(context, decision, rechecker);
     return undefined;
   },
 
-  refuse(context, denial, container) {
-    if (denial.request) setHeaders(context, refusalHeaders(denial), container);
-    throw httpError(denial.refusal);
+  refuse(context, refusal, decision, runtime) {
+    if (decision.view) setHeaders(context, refusalHeaders(refusal, decision), runtime);
+    throw httpError(refusal);
   },
 };
 
-export function requestCall(request: object, settings: ViewSettings): Call | undefined {
-  const raw = rawRequestOf(request);
-  return raw && new Call(new HttpView(raw, settings, request));
+/** The call is kept on Node's own request, so that Fastify's middleware, which has no other, shares it with the guards. */
+export function callOfRequest(
+  request: object,
+  { settings, viewSettings }: GatehouseRuntime,
+): Call | undefined {
+  const raw: (RawRequest & { [CALL]?: Call }) | undefined = rawRequestOf(request);
+  if (!raw) return undefined;
+  const view = new HttpView(raw, viewSettings, request);
+  if (request !== raw && raw[CALL]?.view.isConnection === false) raw[CALL].continueWith(view);
+  return (raw[CALL] ??= new Call(view, settings));
 }
 
 function setHeaders(
   context: ExecutionContext,
   headers: Readonly<Record<string, string>>,
-  { httpAdapter }: Container,
+  { httpAdapter }: GatehouseRuntime,
 ): void {
   const response: unknown = context.getArgByIndex(1);
   if (!httpAdapter || httpAdapter.isHeadersSent(response)) return;
@@ -66,14 +57,14 @@ function setHeaders(
 
 const watchedStreams = new WeakSet<ServerResponse>();
 
-/** Cuts a stream of server-sent events when its admission lapses. The client reconnects, and is told why. */
-function superviseEventStream(context: ExecutionContext, admission: Admission): void {
+/** Cuts a stream of server-sent events when its decision no longer holds. The client reconnects, and is then told why. */
+function watchEventStream(context: ExecutionContext, decision: Decision, rechecker: Rechecker): void {
   const reply = context.getArgByIndex<ServerResponse & { raw?: ServerResponse }>(1);
   const response = reply.raw ?? reply;
   if (watchedStreams.has(response) || response.destroyed) return;
   watchedStreams.add(response);
   response.once(
     'close',
-    admission.watch(() => response.destroy()),
+    rechecker.watch(decision, () => response.destroy()),
   );
 }

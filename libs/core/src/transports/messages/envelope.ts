@@ -1,7 +1,7 @@
 import type { ExecutionContext } from '@nestjs/common';
-import { isRecord } from '../../kit.js';
-import type { Carrier } from '../transport.js';
-import { tableOf, type HeaderTable } from './message.view.js';
+import { isRecord } from '../../kit/index.js';
+import type { UserHolder } from '../../request/transport.js';
+import { tableOf, type HeaderTable } from '../../views/message.view.js';
 
 /** What a transport puts around a payload. */
 export interface Envelope {
@@ -12,7 +12,7 @@ export interface Envelope {
   readonly call?: object;
 }
 
-/** No payload can pass this test, as none that came over a wire holds a function. */
+/** Whether a value has these methods. A payload cannot pass for a context, as nothing that came over the wire is a function. */
 function has<Name extends string>(
   value: unknown,
   ...methods: Name[]
@@ -42,24 +42,24 @@ export function ownHeadersOf({ context, call }: Envelope): HeaderTable | undefin
   return undefined;
 }
 
-const carriers = new WeakMap<object, Envelope & { readonly carrier: Carrier }>();
+const holders = new WeakMap<object, Envelope & { readonly holder: UserHolder }>();
 const usedContexts = new WeakSet<object>();
 
 /**
  * Where a message keeps its `user`: on its context, never on its payload. A custom transport may give many messages one
  * context, so a message is known by both.
  */
-export function carrierIn({ data, context }: Envelope): Carrier | undefined {
+export function userHolderIn({ data, context }: Envelope): UserHolder | undefined {
   const key = [data, context].find((part) => typeof part === 'object' && part !== null);
   if (!key) return undefined;
-  const known = carriers.get(key);
-  if (known && Object.is(known.data, data) && known.context === context) return known.carrier;
-  let carrier: Carrier = {};
+  const known = holders.get(key);
+  if (known && Object.is(known.data, data) && known.context === context) return known.holder;
+  let holder: UserHolder = {};
   if (isRecord(context) && (isMetadata(context) || has(context, 'getArgByIndex'))) {
     if (usedContexts.has(context)) Reflect.deleteProperty(context, 'user');
-    else carrier = context;
+    else holder = context;
     usedContexts.add(context);
   }
-  carriers.set(key, { data, context, carrier });
-  return carrier;
+  holders.set(key, { data, context, holder });
+  return holder;
 }

@@ -1,8 +1,6 @@
-import type { Readable } from 'node:stream';
-import type { Observable } from 'rxjs';
-import type { Admission } from '../../decision/admission.js';
-import { headerSafe, type Refusal } from '../../kit.js';
-import { wrapServerMethod, type MessageServer } from '../../nest/message-servers.js';
+import { headerSafe, type Refusal } from '../../kit/index.js';
+import type { Decision } from '../../request/decision.js';
+import type { Rechecker } from '../../request/rechecker.js';
 
 /** gRPC's status for each of HTTP's. Any other is INVALID_ARGUMENT. */
 const STATUSES: Readonly<Record<number, number>> = { 401: 16, 403: 7, 404: 5, 429: 8, 503: 14 };
@@ -18,10 +16,6 @@ interface GrpcCall {
   destroy?(): unknown;
 }
 
-/** What a @GrpcStreamMethod() is given. Nest calls `drainBuffer` once the method has run, except in early versions of 10. */
-type Requests = Observable<unknown> & { drainBuffer?: () => void };
-type StreamMethod = (requests: Requests, metadata: unknown, call: Readable) => Promise<unknown>;
-
 export function grpcStatusOf({ status, code, message }: Refusal, call: object): object {
   const metadata = new (call as GrpcCall).metadata.constructor();
   metadata.set('gatehouse-code', headerSafe(code));
@@ -29,8 +23,9 @@ export function grpcStatusOf({ status, code, message }: Refusal, call: object): 
   return { code: STATUSES[status] ?? 3, message: details, details, metadata };
 }
 
-/** The handler sees a cancellation. An error would end the process where it has subscribed with no error callback. */
-function end(call: GrpcCall, refusal: Refusal): void {
+/** The handler sees a cancellation. An error would end the process if the handler had subscribed with no error callback. */
+export function endGrpcCall(given: object, refusal: Refusal): void {
+  const call = given as GrpcCall;
   const status = grpcStatusOf(refusal, call);
   if (call.call?.sendStatus) call.call.sendStatus(status);
   else call.emit('error', status);
@@ -43,65 +38,14 @@ function end(call: GrpcCall, refusal: Refusal): void {
 
 const watched = new WeakSet<object>();
 
-/** Ends a stream, in either direction, when its admission lapses. */
-export function superviseGrpcCall(given: object, admission: Admission): void {
+/** Ends a stream, in either direction, when its decision no longer holds. */
+export function watchGrpcCall(given: object, decision: Decision, rechecker: Rechecker): void {
   const call = given as GrpcCall;
   if (!call.destroy || call.cancelled || watched.has(call)) return;
   watched.add(call);
   // grpc-js emits this however a call ends.
   call.once(
     'cancelled',
-    admission.watch((refusal) => end(call, refusal)),
+    rechecker.watch(decision, (refusal) => endGrpcCall(call, refusal)),
   );
-}
-
-/** Nest 10 leaves the error of a @GrpcStreamCall() unhandled, so that one anonymous call would end the process. */
-export function answerStreamCalls(
-  server: MessageServer,
-  refusalOf: (metadata: unknown) => Refusal | undefined,
-): void {
-  wrapServerMethod(server, 'createStreamCallMethod', (create) => (...options) => {
-    const handle = create(...options) as (call: GrpcCall, callback: unknown) => Promise<unknown>;
-    return (call: GrpcCall, callback: unknown) =>
-      handle(call, callback).catch((error: unknown) => {
-        const refusal = refusalOf(call.metadata);
-        if (!refusal) throw error;
-        end(call, refusal);
-      });
-  });
-}
-
-/**
- * Reads nothing from a client's stream until its handler is there to hear it. While a guard waits, Nest would buffer
- * any amount from a caller who may yet be refused, and Nest 11 drops that buffer if the client ends its stream.
- */
-export function holdRequestStreams(server: MessageServer): void {
-  wrapServerMethod(server, 'createRequestStreamMethod', (create) => (method, ...options) => {
-    const holding: StreamMethod = async (requests, metadata, call) => {
-      call.pause();
-      let isHeld = true;
-      const release = (): void => {
-        // A turn later, when whatever the handler returned has been subscribed to.
-        if (isHeld) setImmediate(() => call.resume());
-        isHeld = false;
-      };
-      call.once('cancelled', release);
-      // rxjs is Nest's dependency, and may be out of this package's reach.
-      const held: Requests = new (requests.constructor as typeof Observable)((subscriber) => {
-        release();
-        return requests.subscribe(subscriber);
-      });
-      if (requests.drainBuffer) {
-        // Nest's buffer is still empty. Draining it now takes it out of the way.
-        requests.drainBuffer();
-        held.drainBuffer = release;
-      }
-      try {
-        return await (method as StreamMethod)(held, metadata, call);
-      } finally {
-        if (!held.drainBuffer) release();
-      }
-    };
-    return create(holding, ...options);
-  });
 }

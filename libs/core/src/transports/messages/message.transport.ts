@@ -1,83 +1,82 @@
-import { Call } from '../../decision/call.js';
-import { isRecord, messageOf, promptly, Refusal } from '../../kit.js';
-import { hostsOf } from '../../nest/hosts.js';
-import { onMessageServer } from '../../nest/message-servers.js';
-import { patternOn } from '../../nest/metadata.js';
-import { bodyOf } from '../http/http-answers.js';
-import type { ViewSettings } from '../http/http.view.js';
-import type { Transport } from '../transport.js';
-import { carrierIn, envelopeOf, ownHeadersOf, type Envelope } from './envelope.js';
-import { answerStreamCalls, grpcStatusOf, holdRequestStreams, superviseGrpcCall } from './grpc.js';
-import { messageReach, serverGuardsOf } from './message-reach.js';
-import { MessageView, tableOf, type HeaderTable } from './message.view.js';
-import { followDeliveries, noteRefusal, refusalOf, skipRefusedEvents } from './redelivery.js';
-import { logRefusalsOnce, rpcException } from './rpc-exceptions.js';
+import { isRecord, messageOf, Refusal, requireSynchronous } from '../../kit/index.js';
+import { loadMicroservices } from '../../nest/optional-packages.js';
+import { nackLater } from '../../patches/rabbitmq-acks.patch.js';
+import { Call } from '../../request/call.js';
+import type { Transport } from '../../request/transport.js';
+import { bodyOf } from '../../views/http-answers.js';
+import { MessageView, tableOf, type HeaderTable } from '../../views/message.view.js';
+import { envelopeOf, ownHeadersOf, userHolderIn, type Envelope } from './envelope.js';
+import { grpcStatusOf, watchGrpcCall } from './grpc.js';
+
+const REQUEUE_DELAY_MS = 1000;
+
+/** The refusal of each message, by Nest's context or gRPC's metadata. */
+const refusals = new WeakMap<object, Refusal>();
+
+export function refusalOfMessage(context: unknown): Refusal | undefined {
+  return isRecord(context) ? refusals.get(context) : undefined;
+}
 
 export const messageTransport: Transport = {
   name: 'rpc',
-  boundBy: 'server',
   whenUnreadable:
     'This transport has no headers: say where the credential is with `messageHeaders` in GatehouseModule.',
 
-  entrancesOf({ methods, isController }) {
-    return [...(isController ? methods : [])].flatMap(([method, handler]) => {
-      const pattern = patternOn(handler);
-      return pattern === undefined ? [] : { kind: 'other', label: `RPC ${JSON.stringify(pattern)}`, method };
-    });
-  },
+  userHolderOf: (context) => userHolderIn(envelopeOf(context)),
 
-  serverGuardsOf,
-
-  reach: (_plans, container, settings) => (plan, sighting) =>
-    messageReach(plan, sighting, container, settings),
-
-  async prepare(container) {
-    const handlers = hostsOf(container.modules).flatMap(({ isController, methods }) =>
-      isController ? [...methods.values()] : [],
-    );
-    if (handlers.every((handler) => patternOn(handler) === undefined)) return;
-    await logRefusalsOnce();
-    await onMessageServer(container, (server) => {
-      if (server.kind === 'gRPC') answerStreamCalls(server, refusalOf);
-      if (server.kind === 'gRPC') holdRequestStreams(server);
-      if (server.kind === 'RabbitMQ') followDeliveries(server);
-      if (server.kind === 'Kafka') skipRefusedEvents(server);
-    });
-  },
-
-  carrierOf: (context) => carrierIn(envelopeOf(context)),
-
-  callOf(context, _carrier, { messageHeaders }) {
+  callOf(context, _holder, { settings }) {
     const envelope = envelopeOf(context);
-    const headers = ownHeadersOf(envelope) ?? (messageHeaders && givenHeaders(envelope, messageHeaders));
-    return headers && new Call(new MessageView(headers, isRecord(envelope.context) ? envelope.context : {}));
+    const headers =
+      ownHeadersOf(envelope) ?? (settings.messageHeaders && givenHeaders(envelope, settings.messageHeaders));
+    return (
+      headers &&
+      new Call(new MessageView(headers, isRecord(envelope.context) ? envelope.context : {}), settings)
+    );
   },
 
-  admit(context, admission) {
+  admit(context, decision, rechecker) {
     const { call } = envelopeOf(context);
-    if (call) superviseGrpcCall(call, admission);
+    if (call) watchGrpcCall(call, decision, rechecker);
     return undefined;
   },
 
-  async refuse(context, { refusal }) {
-    const { call, context: own } = envelopeOf(context);
-    noteRefusal(own, refusal);
-    throw await rpcException(
+  /** Nest reports anything but an `RpcException` to the client as an internal error. */
+  async refuse(executionContext, refusal) {
+    const { call, context } = envelopeOf(executionContext);
+    if (isRecord(context) && !refusals.has(context)) {
+      refusals.set(context, refusal);
+      if (typeof context.getChannelRef === 'function')
+        rejectDelivery(context as unknown as RabbitContext, refusal);
+    }
+    const { RpcException } = await loadMicroservices();
+    throw new RpcException(
       call && 'metadata' in call ? grpcStatusOf(refusal, call) : { status: 'error', ...bodyOf(refusal) },
     );
   },
 };
 
-/** A throw comes from a payload of another shape. As an outage, that message would be delivered again for ever. */
+interface RabbitContext {
+  getMessage(): { readonly properties?: { readonly replyTo?: unknown } };
+}
+
+/** In an outage an event is requeued, after a pause that prevents a tight loop. A request has been answered, and is not. */
+function rejectDelivery(context: RabbitContext, { status }: Refusal): void {
+  const message = context.getMessage();
+  const requeue = status === 503 && !message.properties?.replyTo;
+  // Never at once, so that the application's exception filter can settle the message first.
+  nackLater(message, requeue, requeue ? REQUEUE_DELAY_MS : 0);
+}
+
+/** If the function throws, the payload has another shape than it expects. As a 503, that message would be redelivered for ever. */
 function givenHeaders(
   { data, context }: Envelope,
-  find: NonNullable<ViewSettings['messageHeaders']>,
+  find: (data: unknown, context: unknown) => unknown,
 ): HeaderTable {
   try {
-    const found = promptly(find(data, context), 'it');
+    const found = requireSynchronous(find(data, context), 'it');
     if (found === undefined || found === null || (isRecord(found) && !ArrayBuffer.isView(found)))
       return tableOf(found);
-    // The value itself may be a token.
+    // Only its kind is logged, as the value itself may be a token.
     const kind = Array.isArray(found) ? 'a list' : isRecord(found) ? 'bytes' : `a ${typeof found}`;
     throw new TypeError(
       `it returned ${kind}. Return an object of headers, a Map or a Headers, such as { authorization: \`Bearer \${token}\` }.`,

@@ -1,9 +1,14 @@
-import type { Door, Visit } from './door.js';
-import { guardRecovery, stampOnLeaving, type RecoveringNamespace } from './io-recovery.js';
-import { connectError, type IoSocket } from './socket-answers.js';
+import { isRecord } from '../../kit/index.js';
+import type { Container } from '../../nest/container.js';
+import { beforeRecovery, type RecoveringNamespace } from '../../patches/socket-io-recovery.patch.js';
+import type { Handshake, HandshakeGuard } from './handshake-guard.js';
+import { saveAdmissionsOnLeaving, sessionFilterFor } from './io-recovery.js';
+import { closeUnverified, connectError, type IoSocket } from './socket-answers.js';
 
-export interface IoNamespace extends RecoveringNamespace {
-  use(middleware: (socket: IoSocket, next: (error?: Error) => void) => void): unknown;
+type IoMiddleware = (socket: IoSocket, next: (error?: Error) => void) => void;
+
+interface IoNamespace extends RecoveringNamespace {
+  use(middleware: IoMiddleware): unknown;
   prependListener(event: 'connection', listener: (socket: IoSocket) => void): unknown;
   on(event: 'new_namespace', listener: (namespace: IoNamespace) => void): unknown;
   readonly sockets: unknown;
@@ -15,53 +20,74 @@ export interface IoNamespace extends RecoveringNamespace {
   };
 }
 
-/** Guards the handshake of a socket.io namespace. Where it cannot, gives the fix. */
-export function guardIo(namespace: IoNamespace, door: Door): string | undefined {
-  // By the `auth` object, which exists before the socket does and becomes its `handshake.auth`.
-  const visits = new WeakMap<object, Visit>();
-  const judged = async (request: unknown, auth: object, carrier: object): Promise<Visit> => {
-    const visit = door.visit(request, auth);
-    visit.denial = await door.judge(visit, carrier);
-    visits.set(auth, visit);
-    return visit;
-  };
+/** The namespace that a gateway's server stands for, if it is socket.io's. A whole server stands for its default namespace. */
+export function ioNamespaceOf(server: unknown): IoNamespace | undefined {
+  const candidates = isRecord(server) ? [server.sockets, server] : [];
+  return candidates.find((one) => isRecord(one) && 'use' in one) as IoNamespace | undefined;
+}
+
+const middlewares = new WeakMap<object, IoMiddleware | undefined>();
+
+/**
+ * Takes a place among a namespace's middleware before the gateway's `afterInit` adds any, so that those find the user.
+ * The place is filled by `guardIoHandshake`, once the policies are final.
+ */
+export function reserveIoMiddleware(namespace: IoNamespace): void {
+  if (middlewares.has(namespace)) return;
+  middlewares.set(namespace, undefined);
   namespace.use((socket, next) => {
-    const { auth } = socket.handshake;
-    Promise.resolve(visits.get(auth) ?? judged(socket.request, auth, socket))
-      .then((visit) => {
-        if (!visit.denial) door.identify(socket, visit);
-        return visit.denial && connectError(visit.denial.refusal);
+    const middleware = middlewares.get(socket.nsp) ?? middlewares.get(namespace);
+    if (middleware) middleware(socket, next);
+    else next();
+  });
+}
+
+/** Guards the handshake of a socket.io namespace. Where it cannot, it gives the fix. */
+export function guardIoHandshake(
+  namespace: IoNamespace,
+  guard: HandshakeGuard,
+  container: Container,
+): string | undefined {
+  // Kept by the `auth` object, which exists before the socket does, and then becomes its `handshake.auth`.
+  const handshakes = new WeakMap<object, Handshake>();
+  const judge = async (request: object, auth: object, holder: object = {}): Promise<Handshake> => {
+    const handshake = handshakes.get(auth) ?? (await guard.judge(guard.begin(request, auth), holder));
+    handshakes.set(auth, handshake);
+    return handshake;
+  };
+  reserveIoMiddleware(namespace);
+  middlewares.set(namespace, (socket, next) => {
+    judge(socket.request, socket.handshake.auth, socket)
+      .then((handshake) => {
+        const refusal = handshake.refused?.refusal;
+        if (!refusal) guard.identify(socket, handshake);
+        return refusal && connectError(refusal);
       })
       .then(next, next);
   });
 
   const { server, children } = namespace;
   const recovery = server?._opts?.connectionStateRecovery;
-  const welcome = (socket: IoSocket): void => {
-    const judgedVisit = visits.get(socket.handshake.auth);
-    if (door.handshakes.length && (!judgedVisit || judgedVisit.denial)) {
-      door.turnAway(socket);
-      return;
-    }
-    const visit = judgedVisit ?? door.visit(socket.request, socket.handshake.auth);
-    if (!judgedVisit || recovery?.skipMiddlewares) door.identify(socket, visit);
-    door.watch(socket, visit);
-    if (recovery) stampOnLeaving(socket);
+  const onConnection = (socket: IoSocket): void => {
+    const judged = handshakes.get(socket.handshake.auth);
+    if (guard.handshakePolicies.length && (!judged || judged.refused)) return closeUnverified(socket);
+    const handshake = judged ?? guard.begin(socket.request, socket.handshake.auth);
+    if (!judged || recovery?.skipMiddlewares) guard.identify(socket, handshake);
+    guard.watch(socket, handshake);
+    if (recovery) saveAdmissionsOnLeaving(socket);
   };
-  namespace.prependListener('connection', welcome);
-  // A client may have connected before the middleware was added.
-  if (namespace.sockets instanceof Map) (namespace.sockets as Map<string, IoSocket>).forEach(welcome);
+  namespace.prependListener('connection', onConnection);
+  // A client may have connected while the application was starting.
+  if (namespace.sockets instanceof Map) (namespace.sockets as Map<string, IoSocket>).forEach(onConnection);
 
-  if (!recovery || !door.plans.length) return undefined;
-  if (typeof namespace._createSocket !== 'function') {
-    throw new Error(
-      'Gatehouse cannot guard `connectionStateRecovery` in this version of socket.io. Turn that option off.',
+  if (!recovery || !guard.policies.length) return undefined;
+  const judgeRecovery = async (request: object, auth: object) =>
+    sessionFilterFor(await judge(request, auth), guard);
+  if (!children) beforeRecovery(namespace, judgeRecovery, container);
+  else
+    server.sockets.on(
+      'new_namespace',
+      (child) => children.has(child) && beforeRecovery(child, judgeRecovery),
     );
-  }
-  if (!children) guardRecovery(namespace, door, judged);
-  if (children)
-    server.sockets.on('new_namespace', (one) => {
-      if (children.has(one)) guardRecovery(one, door, judged);
-    });
   return recovery.skipMiddlewares ? 'Set `skipMiddlewares: false` in `connectionStateRecovery`.' : undefined;
 }

@@ -1,11 +1,12 @@
 import { STATUS_CODES } from 'node:http';
 import type { Duplex } from 'node:stream';
-import { type Refusal } from '../../kit.js';
-import { loadPackage } from '../../nest/optional-packages.js';
-import { bodyOf, sendableHeaders } from '../http/http-answers.js';
+import { Refusal } from '../../kit/index.js';
+import { loadWebsockets } from '../../nest/optional-packages.js';
+import { bodyOf, sendableHeaders } from '../../views/http-answers.js';
 
 export interface IoSocket {
-  readonly request: unknown;
+  readonly request: object;
+  readonly nsp: object;
   readonly connected: boolean;
   readonly handshake: { readonly auth: object };
   data: unknown;
@@ -28,20 +29,21 @@ export const isWsSocket = (client: object): client is WsSocket => 'readyState' i
 
 /** Rejects with the `WsException` that Nest sends to the client as an `exception` event. */
 export async function socketError(client: object, refusal: Refusal): Promise<never> {
-  const { WsException, BaseWsExceptionFilter } = await loadPackage('@nestjs/websockets');
+  const { WsException, BaseWsExceptionFilter } = await loadWebsockets();
   // Older versions of the filter can only emit, which reaches nobody on a plain WebSocket.
-  if (isWsSocket(client) && !('isNativeWebSocket' in BaseWsExceptionFilter.prototype)) tell(client, refusal);
+  if (isWsSocket(client) && !('isNativeWebSocket' in BaseWsExceptionFilter.prototype))
+    sendException(client, refusal);
   throw new WsException(payloadOf(refusal));
 }
 
-function tell(client: IoSocket | WsSocket, refusal: Refusal): void {
+function sendException(client: IoSocket | WsSocket, refusal: Refusal): void {
   if (isWsSocket(client)) client.send(JSON.stringify({ event: 'exception', data: payloadOf(refusal) }));
   else client.emit('exception', payloadOf(refusal));
 }
 
 /** Says why, then closes. A plain WebSocket's close code is 4000 plus the status. */
 export function closeSocket(client: IoSocket | WsSocket, refusal: Refusal): void {
-  tell(client, refusal);
+  sendException(client, refusal);
   if (isWsSocket(client)) {
     // A client that does not answer the close frame could go on sending for another 30 seconds.
     client.removeAllListeners('message');
@@ -49,6 +51,14 @@ export function closeSocket(client: IoSocket | WsSocket, refusal: Refusal): void
   } else {
     client.disconnect();
   }
+}
+
+/** For a client that connected while the application was starting, before its handshake could be guarded. */
+export function closeUnverified(client: IoSocket | WsSocket): void {
+  closeSocket(
+    client,
+    new Refusal('unsupported_context', { message: 'The handshake was not verified. Connect again.' }),
+  );
 }
 
 /** What socket.io hands to the client's `connect_error` listener. */

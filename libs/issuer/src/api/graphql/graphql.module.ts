@@ -1,5 +1,5 @@
 import { Inject, Module, type DynamicModule, type NestModule, type OnModuleInit } from '@nestjs/common';
-import { Gatekeeper, graphqlEndpoints, guardProviders } from '../../../../core/src/index.js';
+import { GatehouseApplication, graphqlEndpoints, guardProviders } from '../../../../core/src/index.js';
 import { Issuer } from '../../kernel/declarations/issuer.js';
 import { SessionGuard } from '../nest/session.guard.js';
 import { CodeFirstTypes } from './code-first.js';
@@ -25,7 +25,7 @@ export class IssuerGraphqlModule implements NestModule, OnModuleInit {
 
   constructor(
     @Inject(JOINER) private readonly joiner: Joiner,
-    private readonly gatekeeper: Gatekeeper,
+    private readonly application: GatehouseApplication,
   ) {}
 
   static with(prefix: string, hasServer: boolean): DynamicModule {
@@ -47,7 +47,7 @@ export class IssuerGraphqlModule implements NestModule, OnModuleInit {
   configure(): void {
     if (this.hasJoined) return;
     this.hasJoined = true;
-    const endpoints = graphqlEndpoints(this.gatekeeper.container);
+    const endpoints = graphqlEndpoints(this.application.container);
     for (const endpoint of endpoints) {
       const isServed = [...endpoint.modules].some((module) => module?.hasProvider(RESOLVER));
       if (isServed) join(endpoint, this.joiner, endpoints.length > 1);

@@ -1,6 +1,6 @@
 import { createParamDecorator, UseFilters, UseGuards } from '@nestjs/common';
 import { Args, Info, Mutation, Query, Resolver } from '@nestjs/graphql';
-import { carrierOf, CurrentPrincipal, Public, type Principal } from '../../../../core/src/index.js';
+import { userHolderOf, CurrentPrincipal, Public, type Principal } from '../../../../core/src/index.js';
 import { addHandler } from '../nest/handlers.js';
 import { SessionGuard } from '../nest/session.guard.js';
 import type { CodeFirstTypes } from './code-first.js';
@@ -8,7 +8,7 @@ import type { GraphqlCalls } from './graphql-calls.js';
 import type { GraphqlFilter } from './graphql.filter.js';
 import type { SchemaPart } from './schema-part.js';
 
-const Request = createParamDecorator((_: unknown, context) => carrierOf(context));
+const Request = createParamDecorator((_: unknown, context) => userHolderOf(context));
 
 /** The resolver of one application. Its class is new each time, so Nest knows no operation of an earlier one for it. */
 export function createResolver(

@@ -1,10 +1,11 @@
 import type { GqlModuleOptions } from '@nestjs/graphql';
-import { Kind, parse, print, type DocumentNode, type GraphQLSchema } from 'graphql';
+import { Kind, parse, print, type DocumentNode } from 'graphql';
 import { isRecord, messageOf, optionError, type GraphqlEndpoint } from '../../../../core/src/index.js';
 import { PLACE } from '../../kernel/options/rules.js';
 import type { CodeFirstTypes } from './code-first.js';
 import { toSdl } from './schema-first.js';
 import type { SchemaPart } from './schema-part.js';
+import { aroundSchemaGeneration, unwrapResults } from './schema.patch.js';
 import { UNNAMED } from './user-type.js';
 
 const RESOLVER_TYPE = 'graphql:resolver_type';
@@ -21,10 +22,6 @@ export interface Joiner {
   readonly results: WeakMap<object, unknown>;
   /** Whether the issuer runs a GraphQL server of its own. */
   readonly hasServer: boolean;
-}
-
-interface Driver {
-  generateSchema(options: GqlModuleOptions): Promise<GraphQLSchema | null | undefined>;
 }
 
 /** Classes whose `@Resolver(() => UserType)` has been given the name of an application's type. */
@@ -97,28 +94,8 @@ function withDefinitions(options: GqlModuleOptions, part: SchemaPart): GqlModule
   return { ...options, typeDefs: [...texts, toSdl(part, defined)].join('\n') };
 }
 
-/** A global interceptor that was written for REST wraps GraphQL results too, which then fit no type. */
-function unwrapResults(schema: GraphQLSchema, { part, results }: Joiner): void {
-  const ours = part.names();
-  for (const root of [schema.getQueryType(), schema.getMutationType()]) {
-    for (const field of Object.values(root?.getFields() ?? {})) {
-      const { resolve } = field;
-      if (!resolve || !ours.includes(`${String(root?.name)}.${field.name}`)) continue;
-      field.resolve = async (source, args, context, info) => {
-        const answer: unknown = await resolve(source, args, context, info);
-        const result = results.get(info);
-        return result !== undefined && isRecord(answer) && Object.values(answer).includes(result)
-          ? result
-          : answer;
-      };
-    }
-  }
-}
-
 /** Has a `GraphQLModule` take the issuer's part into its schema, whether that comes from code or from SDL. */
 export function join(endpoint: GraphqlEndpoint, joiner: Joiner, hasOtherEndpoints: boolean): void {
-  const driver = endpoint.driver as unknown as Driver;
-  const generate = driver.generateSchema.bind(driver);
   const { part, types, resolver, hasServer } = joiner;
   const ours = part.names();
   const explained = (error: unknown): unknown => {
@@ -130,7 +107,7 @@ export function join(endpoint: GraphqlEndpoint, joiner: Joiner, hasOtherEndpoint
       `the application has a GraphQLModule of its own. Set \`graphqlServer: false\` to join it. With both servers, a schema could not be built: ${messageOf(error)}`,
     );
   };
-  driver.generateSchema = async (options) => {
+  aroundSchemaGeneration(endpoint, async (generate, options) => {
     const others = resolversOf(endpoint).filter((instance) => instance !== resolver);
     const taken = others.flatMap(operationsOf).filter((name) => ours.includes(name));
     if (taken.length) throw clash(taken, part);
@@ -141,7 +118,7 @@ export function join(endpoint: GraphqlEndpoint, joiner: Joiner, hasOtherEndpoint
     const schema = await building.catch((error: unknown) => {
       throw explained(error);
     });
-    if (schema) unwrapResults(schema, joiner);
+    if (schema) unwrapResults(schema, ours, joiner.results);
     return schema;
-  };
+  });
 }

@@ -150,8 +150,9 @@ function mailSettings({ mail }: KernelOptions) {
     verifyExpiresIn: isDuration('1s', '7d'),
   };
   // It may be one of the application's services, whose other members are not ours to judge.
+  const prototype = Reflect.getPrototypeOf(mail);
   const isPlain =
-    Object.hasOwn(mail, 'send') && (mail.constructor as { name: string } | undefined)?.name === 'Object';
+    Object.hasOwn(mail, 'send') && prototype !== null && Reflect.getPrototypeOf(prototype) === null;
   checkOptions(
     `${PLACE} mail`,
     isPlain ? mail : { send: mail.send, confirmAddresses, resetExpiresIn, verifyExpiresIn },

@@ -1,4 +1,4 @@
-import { findNodeAtLocation, parseTree, printParseErrorCode, visit, type JSONPath } from 'jsonc-parser';
+import { findNodeAtLocation, parseTree, printParseErrorCode, visit, type JSONPath } from '#jsonc-parser';
 import { isRecord, quote } from '../../../../core/src/kit.js';
 import { normalizeIdentifier } from '../users/identifier.js';
 import { faultOf, type IssuerUser } from '../users/user.js';

@@ -1,0 +1,89 @@
+import type { CanActivate } from '@nestjs/common';
+import type { AppliedGuard } from '../discovery/route-guards.js';
+import { injectedTokensOf } from '../nest/metadata.js';
+import type { HandlerBinding } from '../patches/guard-list.patch.js';
+import { runBeforeLoop } from '../patches/handler-creation.patch.js';
+import { authenticates, COUNTS_REFUSALS, definitionOf, isImplicit } from '../policy/guard-definition.js';
+import { hasOwnLogic } from '../policy/own-logic.js';
+import { RouteTag } from '../request/route-tag.js';
+import type { GatehouseApplication } from './application.js';
+import type { DefaultGuard } from './default.guard.js';
+import { LostGuards } from './lost-guards.js';
+
+/** The guards that Nest is to run for a handler: those that it found, and those that apply to the route but were lost. */
+export function guardsForHandler(
+  binding: HandlerBinding,
+  application: GatehouseApplication,
+  defaultGuard: DefaultGuard,
+): CanActivate[] {
+  const { routes, enforcer } = application;
+  const entry = routes.bind(binding);
+  if (!entry?.bound) return binding.guards;
+  const analysis = routes.analysisOf(entry);
+  const { policy, guards } = analysis;
+  const tag = new RouteTag(enforcer, (guard) => routes.policyOf(entry, guard));
+  const lost = new LostGuards(binding, entry, application);
+  const found = lost.withWritten(binding.guards.filter((guard) => !isImplicit(guard)));
+
+  // A microservice may have global guards of its own.
+  const hasGlobals =
+    binding.hasGlobalGuards || found.some(authenticates) || routes.setupOf(entry.route)?.keepsGlobalGuards;
+  if (!analysis.hasOwnRules && !(hasGlobals && guards.applied.length)) {
+    entry.bound.isOpen = true;
+    // Nest still runs a guard that `@Public()` has switched off, and the guard needs the tag to find that out.
+    return found.some(definitionOf) ? [tag, ...found] : found;
+  }
+
+  const all = lost.globals(found).concat(found);
+  if (analysis.usesDefaultGuard) all.unshift(defaultGuard);
+  // A subclass may admit a caller without enforcing the policy. Only one that is written on the route may waive its requirements.
+  if (!analysis.hasOwnGuard && (policy.requirements.length || policy.fault)) all.push(lost.enforcingGuard);
+  if (!guards.isUnderDefault) return [tag, ...all];
+  return authenticationFirst(tag, all, guards.applied, [defaultGuard, lost.enforcingGuard]);
+}
+
+/** Under `defaultGuard`, every other guard finds the user, whichever guard names the caller. */
+function authenticationFirst(
+  tag: RouteTag,
+  all: readonly CanActivate[],
+  applied: readonly AppliedGuard[],
+  implicit: readonly CanActivate[],
+): CanActivate[] {
+  const naming = applied.filter(({ declared }) => authenticates(declared));
+  // A default guard with logic of its own may admit a caller whom the policy, which a rate limit enforces, would refuse.
+  const isCounting = (guard: CanActivate): boolean =>
+    COUNTS_REFUSALS in guard &&
+    naming.every(({ origin, actual }) => origin !== 'default' || hasOwnLogic(actual) === false);
+  const isGatehouses = (guard: CanActivate): boolean =>
+    implicit.includes(guard) ||
+    authenticates(guard) ||
+    naming.some(({ actual }) => actual === guard) ||
+    hasOwnLogic(guard) === false;
+  const first = [
+    ...all.filter(isCounting),
+    ...all.filter((guard) => !isCounting(guard) && isGatehouses(guard)),
+  ];
+  const rest = all.filter((guard) => !first.includes(guard));
+  if (!rest.length) return [tag, ...first];
+  return [tag, ...runBeforeLoop([tag, ...rest.flatMap(clsContextOf), ...first]), ...rest];
+}
+
+/**
+ * nestjs-cls's guard, cut down to entering its context and making its id, so that `loadUser` and exception filters have
+ * those. The whole guard runs later, in the same context, so that its `setup` finds the user.
+ */
+function clsContextOf(guard: CanActivate): CanActivate | [] {
+  if (
+    !injectedTokensOf(guard.constructor).some(
+      (token) => typeof token === 'symbol' && token.description === 'ClsGuardOptions',
+    )
+  )
+    return [];
+  const options = {
+    ...(Reflect.get(guard, 'options') as object),
+    setup: undefined,
+    initializePlugins: false,
+    resolveProxyProviders: false,
+  };
+  return Object.create(guard, { options: { value: options } }) as CanActivate;
+}

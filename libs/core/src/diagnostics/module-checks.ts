@@ -1,0 +1,42 @@
+import type { PolicySettings } from '../discovery/route-guards.js';
+import { bootError } from '../nest/boot-error.js';
+import type { Container } from '../nest/container.js';
+import { definitionOf, guardNameOf } from '../policy/guard-definition.js';
+import { inspectWithNest, ownLogicProblem } from '../policy/own-logic.js';
+import { GATEHOUSE_OPTIONS } from '../runtime/gatehouse.options.js';
+
+/** Every class that the application has registered with Nest: modules, controllers, providers and enhancers. */
+export function registeredClassesOf({ modules }: Container): unknown[] {
+  return [...modules.values()].flatMap(({ controllers, providers, injectables }) =>
+    [...controllers.values(), ...providers.values(), ...injectables.values()].map(({ metatype }) => metatype),
+  );
+}
+
+export function moduleProblems(container: Container, { defaultGuard }: PolicySettings): string[] {
+  return [
+    container.provided(GATEHOUSE_OPTIONS).length > 1 &&
+      'GatehouseModule is set up more than once. Call forRoot once; it then serves every module.',
+    defaultGuard &&
+      container.isRequestScoped(defaultGuard) &&
+      `\`defaultGuard\` ${defaultGuard.name} is request-scoped. Register it as APP_GUARD instead.`,
+  ].filter((problem) => typeof problem === 'string');
+}
+
+/** Throws if the options of `GatehouseModule` would be made anew for each request. */
+export function checkOptionsScope(container: Container): void {
+  if (!container.isRequestScoped(GATEHOUSE_OPTIONS)) return;
+  const cause = container.scopedDependencyOf(GATEHOUSE_OPTIONS) ?? 'a provider';
+  throw bootError(
+    `GatehouseModule.forRootAsync injects ${cause}, which is request-scoped, but the module is set up once. Inject only singletons.`,
+  );
+}
+
+/** `AnyOf` inspects its members when it is called, except for those whose constructors need Nest. This inspects the rest. */
+export async function checkAnyOfMembers(guards: readonly unknown[], container: Container): Promise<void> {
+  for (const guard of guards) {
+    for (const member of definitionOf(guard)?.members ?? []) {
+      const problem = ownLogicProblem(guardNameOf(guard), member, await inspectWithNest(member, container));
+      if (problem) throw bootError(problem);
+    }
+  }
+}

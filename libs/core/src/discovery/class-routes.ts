@@ -1,0 +1,119 @@
+import { append } from '../kit/index.js';
+import type { HandlerClass } from '../nest/handler-classes.js';
+import { carriesMetadataOf, parameterTypesOf } from '../nest/metadata.js';
+import { handlerNameOf, type Route, type TransportName } from '../policy/route.js';
+import { classTargets, methodTargets, mixinTargets, type DecoratedTarget } from './decorated-targets.js';
+import type { BoundHandler, RouteAnalysis } from './route-analysis.js';
+
+/** One route of a class. It stays the same object while the set-up changes, so that a bound handler can keep it. */
+export interface RouteEntry {
+  readonly owner: ClassRoutes;
+  route: Route;
+  bound?: BoundHandler;
+  /** Worked out when first asked for. */
+  analysis?: RouteAnalysis;
+}
+
+/** The routes of one controller or provider, by method. A generated class may have thousands. */
+export class ClassRoutes {
+  private byMethod = new Map<string | undefined, RouteEntry[]>();
+  private onClass: DecoratedTarget[] | undefined;
+  private byParameterTypes: Map<unknown, string> | undefined;
+
+  constructor(public handlerClass: HandlerClass) {}
+
+  get entries(): RouteEntry[] {
+    return [...this.byMethod.values()].flat();
+  }
+
+  get hasRoutes(): boolean {
+    return this.byMethod.size > 0;
+  }
+
+  entriesOf(method: string | undefined): readonly RouteEntry[] {
+    return this.byMethod.get(method) ?? [];
+  }
+
+  /** Starts again from the class as it is now. The entries of handlers that have been bound are kept. */
+  reset(handlerClass: HandlerClass, routes: readonly Route[]): void {
+    const bound = this.entries.filter((entry) => entry.bound);
+    [this.handlerClass, this.byMethod, this.onClass, this.byParameterTypes] = [
+      handlerClass,
+      new Map(),
+      undefined,
+      undefined,
+    ];
+    for (const route of routes) append(this.byMethod, route.method, { owner: this, route });
+    for (const entry of bound) {
+      const fresh = this.entryAt(entry.route.transport, entry.route.method);
+      const siblings = this.byMethod.get(entry.route.method) ?? [];
+      siblings[siblings.indexOf(fresh)] = Object.assign(entry, { route: fresh.route, analysis: undefined });
+    }
+  }
+
+  /** The entry of a handler that is being bound. It is added if no transport has found it, as with a library's handler. */
+  entryAt(transport: TransportName, method: string | undefined): RouteEntry {
+    const known = this.entriesOf(method).find(
+      ({ route }) => route.transport === transport && route.kind !== 'handshake',
+    );
+    if (known) return known;
+    const { handlerClass } = this;
+    const handler = method === undefined ? undefined : handlerClass.methods.get(method);
+    const label = handlerNameOf({ handlerClass, method });
+    const entry: RouteEntry = {
+      owner: this,
+      route: { transport, kind: 'other', label, handlerClass, method, handler },
+    };
+    append(this.byMethod, method, entry);
+    return entry;
+  }
+
+  /** Every place whose guards and decorators count for a route, the nearest first. */
+  targetsOf(
+    { route, bound }: RouteEntry,
+    isOtherProvider: (prototype: object) => boolean,
+  ): DecoratedTarget[] {
+    const onClass = (this.onClass ??= classTargets(this.handlerClass));
+    if (route.kind === 'handshake') return onClass;
+    const copies = { original: this.originalOf(route.method), wrappers: bound?.wrappers, isOtherProvider };
+    const onMethod = methodTargets(this.handlerClass, route.method, copies);
+    return onMethod.concat(mixinTargets(this.handlerClass, onMethod[0] as DecoratedTarget), onClass);
+  }
+
+  /** Which method a function is, though it may have been bound, wrapped or proxied. `givenName` is the binder's name for it. */
+  methodOf(instance: object, callback: object, givenName?: unknown): string | undefined {
+    const { methods } = this.handlerClass;
+    const name = String(Reflect.get(callback, 'name')).replace(/^(bound )+/, '');
+    if (methods.get(name) === callback) return name;
+    const tests: ((method: string, handler: object) => boolean)[] = [
+      (_method, handler) => handler === callback,
+      (method) => Reflect.getOwnPropertyDescriptor(instance, method)?.value === callback,
+      (_method, handler) => carriesMetadataOf(handler, callback),
+      (method) => method === name,
+      (method) => method === givenName,
+    ];
+    for (const test of tests) {
+      const found = [...methods]
+        .filter(([method, handler]) => test(method, handler))
+        .map(([method]) => method);
+      if (found.length) return found.includes(name) ? name : found[0];
+    }
+    return undefined;
+  }
+
+  /**
+   * A decorator such as ts-rest's clones a method that is no route into several that are. The clones share the very list
+   * of parameter types that the compiler made for the original, which is how the original is found.
+   */
+  private originalOf(method: string | undefined): string | undefined {
+    const { prototype, methods } = this.handlerClass;
+    const types = method === undefined ? undefined : parameterTypesOf(prototype, method);
+    if (types === undefined) return undefined;
+    // Reversed, so that the first method with these types is the one kept.
+    this.byParameterTypes ??= new Map(
+      [...methods.keys()].reverse().map((name) => [parameterTypesOf(prototype, name), name]),
+    );
+    const first = this.byParameterTypes.get(types);
+    return this.entriesOf(first).length ? undefined : first;
+  }
+}

@@ -1,0 +1,86 @@
+import { createParamDecorator, type ExecutionContext, type PipeTransform, type Type } from '@nestjs/common';
+import { isPrincipal, isRecord, type Principal } from '../kit/index.js';
+import { markWithThisCopy } from '../nest/copies.js';
+import { CALL, type UserHolder } from '../request/transport.js';
+import { userHolderOf } from '../transports/index.js';
+
+/**
+ * What `@CurrentUser()` gives in your application. Declare it, and TypeScript refuses a member that it does not have.
+ *
+ * @example
+ * declare module 'nestjs-gatehouse' {
+ *   interface AuthenticatedUser extends User {}
+ * }
+ */
+// eslint-disable-next-line @typescript-eslint/no-empty-object-type -- Applications fill it in.
+export interface AuthenticatedUser {}
+
+/** The members that name the caller. `@CurrentUser(member)` takes them from the principal where the user has none. */
+const IDENTITY_MEMBERS = ['sub', 'tenantId'] as const;
+
+type DeclaredMember<T> = string &
+  keyof { [Member in keyof T as string extends Member ? never : Member]: true };
+/** Any text, unless `T` declares some members. */
+type MemberOf<T> = [DeclaredMember<T>] extends [never]
+  ? string
+  : DeclaredMember<T> | (typeof IDENTITY_MEMBERS)[number];
+
+// Spelt out, as the inferred type names members that Nest 11 lacks.
+// eslint-disable-next-line @typescript-eslint/no-unnecessary-type-parameters -- It is there to be given.
+type CallerDecorator<Default> = <Caller = Default>(
+  ...memberOrPipes: (
+    [MemberOf<Caller>][Caller extends unknown ? 0 : never] | PipeTransform | Type<PipeTransform>
+  )[]
+) => ParameterDecorator;
+
+/** The `user` of a request, resolver or message: the application's own, or else the principal. */
+function userOf(context: ExecutionContext): unknown {
+  const holder = userHolderOf(context);
+  const call = holder?.[CALL];
+  // Resolvers with different guards share one `req.user`. If the application has replaced it, its own value stands.
+  const admission =
+    call?.latestAdmission && holder?.user === call.exposedUser
+      ? call.admissionAt(context)
+      : undefined;
+  return admission ? admission.user : holder?.user;
+}
+
+export function principalOf(context: ExecutionContext): Principal | undefined {
+  const holder = userHolderOf(context);
+  const admission = holder?.[CALL]?.admissionAt(context);
+  return admission ? admission.principal : principalOn(holder);
+}
+
+/** The latest principal of a request or socket. Where a test has replaced the guard, the one that the test put there. */
+export function principalOn(holder: UserHolder | undefined): Principal | undefined {
+  const call = holder?.[CALL];
+  if (call) return call.latestAdmission?.principal;
+  return isPrincipal(holder?.user) ? holder.user : undefined;
+}
+
+function callerDecorator<Default>(read: (context: ExecutionContext) => unknown): CallerDecorator<Default> {
+  const valueOf = (member: string | undefined, context: ExecutionContext): unknown => {
+    const caller = read(context);
+    if (member === undefined) return caller;
+    const own = isRecord(caller) ? caller[member] : undefined;
+    // Undefined in a query's `where` matches every row with some ORMs.
+    return own === undefined && IDENTITY_MEMBERS.some((name) => name === member)
+      ? principalOf(context)?.[member]
+      : own;
+  };
+  return createParamDecorator(valueOf, [(target: object) => markWithThisCopy(target.constructor)]);
+}
+
+/**
+ * What `loadUser` returned, or else the principal; or one of its members, as in `@CurrentUser('id')`. Undefined for an
+ * anonymous caller. `'sub'` and `'tenantId'` are the principal's where the user has no such member.
+ *
+ * To have the member's name checked, write `@CurrentUser<User>('id')`, or declare `AuthenticatedUser` once.
+ */
+export const CurrentUser = callerDecorator<AuthenticatedUser>(userOf);
+
+/**
+ * The principal, even where `req.user` is the application's own user; or one of its members.
+ * `@CurrentPrincipal<Principal>('sub')` accepts only the members that `Principal` declares.
+ */
+export const CurrentPrincipal = callerDecorator<unknown>(principalOf);

@@ -1,0 +1,65 @@
+import {
+  Inject,
+  Injectable,
+  type CanActivate,
+  type ExecutionContext,
+  type OnModuleInit,
+} from '@nestjs/common';
+import { ApplicationConfig, HttpAdapterHost, ModulesContainer } from '@nestjs/core';
+import { GatehouseApplication } from '../boot/application.js';
+import { checkWithoutModule } from '../boot/gatehouse.boot.js';
+import { Refusal, type MaybePromise } from '../kit/index.js';
+import { Container } from '../nest/container.js';
+import { markWithThisCopy } from '../nest/copies.js';
+import { IMPLICIT } from '../policy/guard-definition.js';
+import { ONLY_ENFORCES } from '../policy/own-logic.js';
+import { RouteTag } from '../request/route-tag.js';
+import { httpError } from '../views/http-answers.js';
+
+const MODULES = Symbol('gatehouse.modules');
+const CONFIG = Symbol('gatehouse.config');
+const ADAPTER = Symbol('gatehouse.adapter');
+
+/** Its dependencies arrive as properties, so that a subclass is free to have a constructor of its own. */
+abstract class InjectedGuard implements OnModuleInit {
+  @Inject(ModulesContainer) private readonly [MODULES]?: ModulesContainer;
+  @Inject(ApplicationConfig) private readonly [CONFIG]?: ApplicationConfig;
+  @Inject(HttpAdapterHost) private readonly [ADAPTER]?: HttpAdapterHost;
+
+  /** In an application that imports no Gatehouse module, only the guards are there to notice that. */
+  onModuleInit(): void {
+    const { [MODULES]: modules, [CONFIG]: config } = this;
+    if (modules && config && !GatehouseApplication.of(modules))
+      checkWithoutModule(new Container(modules, config, this[ADAPTER]));
+  }
+
+  /** For a context that has no `RouteTag`. */
+  static applicationOf(guard: InjectedGuard): GatehouseApplication | undefined {
+    return guard[MODULES] ? GatehouseApplication.of(guard[MODULES]) : GatehouseApplication.ofGuard(guard);
+  }
+}
+markWithThisCopy(InjectedGuard);
+
+/** The base of every Gatehouse guard. Each one enforces the whole policy of its route, so their order cannot matter. */
+export class GatehouseGuard extends InjectedGuard implements CanActivate {
+  canActivate(context: ExecutionContext): MaybePromise<boolean> {
+    const route = RouteTag.of(context) ?? InjectedGuard.applicationOf(this);
+    if (route) return route.enforce(context, this.constructor);
+    const message = `${this.constructor.name} belongs to no application. Inject it instead of making it with new, and import its module.`;
+    throw httpError(new Refusal('verifier_unavailable', { message }));
+  }
+}
+Reflect.set(Reflect.get(GatehouseGuard.prototype, 'canActivate'), ONLY_ENFORCES, true);
+
+/**
+ * Added by each requirement. It brings the boot check into an application that imports no Gatehouse module, and it
+ * enforces the requirement for a library that calls a method's guards by itself.
+ */
+@Injectable()
+export class RequirementGuard extends InjectedGuard implements CanActivate {
+  static readonly [IMPLICIT] = true;
+
+  canActivate(context: ExecutionContext): MaybePromise<boolean> {
+    return (RouteTag.of(context) ?? InjectedGuard.applicationOf(this))?.enforce(context) ?? true;
+  }
+}

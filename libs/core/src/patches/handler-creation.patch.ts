@@ -1,0 +1,136 @@
+// Patches: the four methods with which Nest turns a handler into the function that it calls, one each for HTTP,
+//   gateways, microservices and other packages such as GraphQL.
+// Why: `GuardsContextCreator.create` is not told the handler's name, and a bound copy of an anonymous wrapper can be
+//   recognised in no other way. Wrapping the finished function also lets some guards run before Nest's own loop.
+// If it fails: the self-test stops the boot. A handler that cannot be recognised refuses every caller.
+
+import { AsyncResource } from 'node:async_hooks';
+import type { CanActivate, ExecutionContext } from '@nestjs/common';
+import { ExternalContextCreator } from '@nestjs/core';
+import { GuardsConsumer } from '@nestjs/core/guards/guards-consumer.js';
+import { RouterExplorer } from '@nestjs/core/router/router-explorer.js';
+import type { MaybePromise } from '../kit/index.js';
+import { gatewayMessageOn } from '../nest/metadata.js';
+import { Patch } from './patch.js';
+
+/** `external` is how other packages bind handlers, GraphQL among them. `server` is a gateway or a microservice. */
+export type Binder = 'router' | 'external' | 'server';
+
+type Handler = (...args: unknown[]) => unknown;
+
+/** The handler that Nest is creating at this moment. */
+export interface HandlerCreation {
+  readonly binder: Binder;
+  /** The method's name. A package other than Nest's router may have made it up. */
+  readonly name: unknown;
+  /** The type of its execution contexts. Undefined where no guard may run before Nest's loop. */
+  readonly contextType: string | undefined;
+  /** Set by `runBeforeLoop`. */
+  earlyGuards?: CanActivate[];
+}
+
+let current: HandlerCreation | undefined;
+/** Repeats the verdict of the early guards. It is set only while the handler is being entered. */
+let earlyVerdict: (() => boolean) | undefined;
+const consumer = new GuardsConsumer();
+
+const patch: Patch = new Patch(
+  'tell which method a handler is',
+  () =>
+    patch.isOn(RouterExplorer.prototype, 'createCallbackProxy') &&
+    patch.isOn(ExternalContextCreator.prototype, 'create'),
+);
+
+export function currentCreation(): HandlerCreation | undefined {
+  return current;
+}
+
+export function watchCoreHandlers(): void {
+  watch(RouterExplorer.prototype, 'createCallbackProxy', (args) => ({
+    binder: 'router',
+    name: args[2],
+    contextType: 'http',
+  }));
+  watch(ExternalContextCreator.prototype, 'create', ([, , name, , , , , options, type = 'http']) => {
+    const runsGuards = options === undefined || Boolean((options as { guards?: unknown }).guards);
+    return { binder: 'external', name, contextType: runsGuards ? String(type) : undefined };
+  });
+}
+
+/** Takes the prototype of `WsContextCreator` or `RpcContextCreator`. A microservice's pre-request hooks must stay first. */
+export function watchServerHandlers(creator: object, contextType: 'ws' | undefined): void {
+  watch(creator, 'create', (args) => ({ binder: 'server', name: args[3], contextType }));
+}
+
+function watch(creator: object, method: string, describe: (args: unknown[]) => HandlerCreation): void {
+  patch.wrap<unknown[], Handler>(creator, method, (create, args) => {
+    const [outer, creation] = [current, describe(args)];
+    current = creation;
+    try {
+      const handler = create(...args);
+      return creation.earlyGuards
+        ? withEarlyGuards(handler, creation, args[0] as object, args[1] as Handler)
+        : handler;
+    } finally {
+      current = outer;
+    }
+  });
+}
+
+/**
+ * Has `guards` run before Nest enters the handler that it is creating. Returns what stands for them in the handler's
+ * list of guards: one guard that repeats their verdict without waiting.
+ *
+ * A guard that calls `AsyncLocalStorage.enterWith` reaches the handler only if no guard before it has waited. So guards
+ * that Gatehouse moves to the front, and that may wait, must have finished before Nest's loop begins.
+ */
+export function runBeforeLoop(guards: CanActivate[]): CanActivate[] {
+  if (current?.contextType === undefined) return guards;
+  current.earlyGuards = guards;
+  const canActivate = (context: ExecutionContext): MaybePromise<boolean> => {
+    const verdict = earlyVerdict;
+    earlyVerdict = undefined;
+    if (verdict) return verdict();
+    // Something has waited between the handler's entry and its guards, so the verdict is no longer known.
+    const instance = context.getClass<unknown>().prototype as object;
+    return consumer.tryActivate(
+      guards,
+      context.getArgs(),
+      instance,
+      context.getHandler() as Handler,
+      context.getType(),
+    );
+  };
+  return [{ canActivate }];
+}
+
+function withEarlyGuards(
+  handler: Handler,
+  creation: HandlerCreation,
+  instance: object,
+  callback: Handler,
+): Handler {
+  const { earlyGuards = [], contextType, binder } = creation;
+  const run = async (...args: unknown[]): Promise<unknown> => {
+    // Nest gives a gateway's guards the message's name as one more argument.
+    const forGuards = contextType === 'ws' ? [...args, gatewayMessageOn(callback)] : args;
+    try {
+      const isAdmitted = await consumer.tryActivate(earlyGuards, forGuards, instance, callback, contextType);
+      earlyVerdict = () => isAdmitted;
+    } catch (error) {
+      // Thrown again inside Nest's loop, where the application's exception filters apply.
+      earlyVerdict = () => {
+        throw error;
+      };
+    }
+    try {
+      return handler(...args);
+    } finally {
+      earlyVerdict = undefined;
+    }
+  };
+  // As in Nest 12: a store that a guard enters must not last into the next request on a keep-alive connection.
+  return binder === 'router'
+    ? (...args) => new AsyncResource('gatehouse').runInAsyncScope(run, undefined, ...args)
+    : run;
+}

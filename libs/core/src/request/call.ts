@@ -1,0 +1,78 @@
+import type { ExecutionContext } from '@nestjs/common';
+import {
+  isPending,
+  type CheckedCaller,
+  type MaybePromise,
+  type RequestCheck,
+  type RequestView,
+  type Verifier,
+} from '../kit/index.js';
+import type { RoutePolicy } from '../policy/route-policy.js';
+import { isCallOf } from '../policy/route.js';
+import type { GatehouseSettings } from '../runtime/gatehouse.options.js';
+import type { Decision } from './decision.js';
+import { VerifierResult } from './verifier-result.js';
+
+/** One request or one connection, and all that has been established about it. */
+export class Call {
+  /** The decision at each route so far. Only a GraphQL request or a socket meets more than one route. */
+  readonly decisions = new Map<RoutePolicy, MaybePromise<Decision>>();
+  /** The latest decision that named a caller and let them in. */
+  latestAdmission: Decision | undefined;
+  /** What that decision put in `user`. The application may have replaced it since. */
+  exposedUser: unknown;
+  private results: VerifierResult[] = [];
+
+  constructor(
+    public view: RequestView,
+    private readonly timeouts: Pick<GatehouseSettings, 'verifierTimeoutMs' | 'bodyTimeoutMs'>,
+  ) {}
+
+  /** Whether no verifier has been asked yet. */
+  get isNew(): boolean {
+    return !this.results.length;
+  }
+
+  /** Asks a verifier, unless it has been asked about this call before. */
+  verify(verifier: Verifier): VerifierResult {
+    const known = this.results.find((result) => result.author === verifier);
+    if (known) return known;
+    const { verifierTimeoutMs, bodyTimeoutMs } = this.timeouts;
+    const result = new VerifierResult(verifier);
+    this.results.push(result);
+    return result.settle(
+      () => verifier.verify(this.view, result),
+      verifierTimeoutMs + (verifier.wantsBody ? bodyTimeoutMs : 0),
+    );
+  }
+
+  /** Runs a check, unless it has judged the same caller of this call before. */
+  check(check: RequestCheck, caller: CheckedCaller): VerifierResult {
+    const subject = caller.token ?? caller.guarded;
+    const known = this.results.find((result) => result.author === check && result.subject === subject);
+    if (known) return known;
+    const result = new VerifierResult(check, subject);
+    this.results.push(result);
+    return result.settle(() => check.check(this.view, caller, result), this.timeouts.verifierTimeoutMs);
+  }
+
+  /** For a request that was verified in Fastify's middleware, and that now has Fastify's own request object. */
+  continueWith(view: RequestView): void {
+    this.view = view;
+    this.decisions.clear();
+  }
+
+  /** For a connection, where a 503 must not be cached: its next message asks again. */
+  forgetOutages(): void {
+    this.results = this.results.filter(({ refusal }) => refusal?.status !== 503);
+  }
+
+  /** The decision that let the caller in at a context's handler, where this call has passed several routes. */
+  admissionAt(context: ExecutionContext): Decision | undefined {
+    if (this.decisions.size < 2) return undefined;
+    for (const [{ route }, decision] of this.decisions) {
+      if (isCallOf(route, context) && !isPending(decision) && !decision.refusal) return decision;
+    }
+    return undefined;
+  }
+}

@@ -1,0 +1,104 @@
+import {
+  Refusal,
+  requireSynchronous,
+  type MaybePromise,
+  type RequestView,
+  type Verifier,
+} from '../kit/index.js';
+import type { RoutePolicy } from '../policy/route-policy.js';
+import type { Call } from './call.js';
+import { Decision } from './decision.js';
+import { missingCredential, unsupportedOnMessages } from './missing-credential.js';
+import { SharedCredentials } from './shared-credentials.js';
+import { asRefusal } from './verifier-result.js';
+
+/**
+ * Decides a call at a route. It makes no promise unless a verifier or a check waits. After such a wait the step starts
+ * again from its top, which is safe because the call remembers each answer.
+ */
+export function decide(policy: RoutePolicy, call: Call): MaybePromise<Decision> {
+  const { fault } = policy;
+  if (fault) return refusing(policy, call, new Refusal(fault.code, { detail: fault.detail }));
+  return authenticate(policy, call);
+}
+
+/** Step 1: who is calling? Every credential presented must be good, and each group of verifiers needs one. */
+function authenticate(policy: RoutePolicy, call: Call): MaybePromise<Decision> {
+  const { view } = call;
+  const decision = new Decision(policy, view);
+  const { results } = decision;
+  /** The verifiers that have accepted a credential, or that need none for this request. */
+  const satisfied: Verifier[] = [];
+  /** The first refusal of a credential that may be another verifier's. It stands only if a group is left unsatisfied. */
+  let inconclusive: Decision | undefined;
+  const shared = SharedCredentials.of(policy, view);
+
+  for (const verifier of shared?.order ?? policy.verifiers) {
+    if (shared?.isAcceptedByAnother(verifier, results) || (view.isMessage && !verifier.readsMessages))
+      continue;
+    const isIgnored = !policy.requirements.length && ignores(verifier, view);
+    if (typeof isIgnored !== 'boolean') return refusing(policy, call, isIgnored, [verifier]);
+    const result = isIgnored ? undefined : call.verify(verifier);
+    if (result?.pending) return result.pending.then(() => authenticate(policy, call));
+    if (!result || result.principal) satisfied.push(verifier);
+    if (result?.principal) {
+      results.push(result);
+      // Of two credentials, a token names the caller.
+      if (!decision.caller || (result.token && !decision.caller.token)) decision.caller = result;
+    } else if (result?.refusal && !shared?.postpones(verifier, result.refusal)) {
+      if (!result.refusal.inconclusive) return refusing(policy, call, result.refusal, [verifier]);
+      inconclusive ??= refusing(policy, call, result.refusal, [verifier]);
+    }
+  }
+
+  const postponed = shared?.standingRefusal(results);
+  if (postponed) return refusing(policy, call, postponed.refusal, [postponed.verifier]);
+  const unsatisfied = policy.verifierGroups.find(
+    (group) => !group.some((verifier) => satisfied.includes(verifier)),
+  );
+  if (!unsatisfied) return authorize(decision, call);
+  if (inconclusive) return inconclusive;
+  const isAnonymous = policy.optional && !decision.caller && !policy.requirements.length;
+  return isAnonymous
+    ? authorize(decision, call)
+    : refusing(policy, call, missingCredential(unsatisfied, view), unsatisfied);
+}
+
+/** Step 2: may they? The checks run first, and then the requirements are judged. Every 403 for a scope or a role is made here. */
+function authorize(decision: Decision, call: Call): MaybePromise<Decision> {
+  const { policy, caller, results } = decision;
+  const unmet = decision.unmetRequirement();
+  // A missing DPoP proof is a 401, and a check must not count such a call as a use of the token.
+  if (unmet?.status === 401) return decision.refuse(unmet);
+
+  for (const check of policy.checks) {
+    if (call.view.isMessage)
+      return refusing(policy, call, unsupportedOnMessages('a check such as VeriTokenGuard'));
+    const result = call.check(check, { guarded: policy.verifiers.length > 0, token: caller?.token });
+    if (result.pending) return result.pending.then(() => authorize(decision, call));
+    if (!results.includes(result)) results.push(result);
+    if (result.refusal) return decision.refuse(result.refusal);
+  }
+  return unmet ? decision.refuse(unmet) : decision;
+}
+
+/** A refusal that names no caller. */
+function refusing(
+  policy: RoutePolicy,
+  call: Call,
+  refusal: Refusal,
+  challengers?: readonly Verifier[],
+): Decision {
+  return new Decision(policy, call.view).refuse(refusal, challengers);
+}
+
+/** Whether the request needs no credential of this verifier's. Any answer but true or false, such as a promise, is a refusal. */
+function ignores(verifier: Verifier, view: RequestView): boolean | Refusal {
+  try {
+    const answer: unknown = requireSynchronous(verifier.ignores?.(view), 'ignores()') ?? false;
+    if (typeof answer !== 'boolean') throw new TypeError('ignores() must return true or false.');
+    return answer;
+  } catch (error) {
+    return asRefusal(error);
+  }
+}

@@ -1,0 +1,33 @@
+import type { CanActivate, ExecutionContext } from '@nestjs/common';
+import type { MaybePromise } from '../kit/index.js';
+import type { RoutePolicy } from '../policy/route-policy.js';
+import type { Enforcer } from './enforcer.js';
+
+const TAG = Symbol('gatehouse.route');
+type TaggedContext = ExecutionContext & { [TAG]?: RouteTag };
+
+/**
+ * The first guard of every guarded handler. It decides nothing. One guard instance may serve many routes and several
+ * applications, so this tells the guards after it which they are on.
+ */
+export class RouteTag implements CanActivate {
+  constructor(
+    private readonly enforcer: Enforcer,
+    /** Gives the route's policy. If `guard` is not written on the route, the policy is extended by it. */
+    readonly policyFor: (guard?: object) => RoutePolicy,
+  ) {}
+
+  static of(context: TaggedContext): RouteTag | undefined {
+    return context[TAG];
+  }
+
+  canActivate(context: TaggedContext): boolean {
+    context[TAG] = this;
+    return true;
+  }
+
+  /** `guard` is the class of the guard that asks. */
+  enforce(context: ExecutionContext, guard?: object): MaybePromise<boolean> {
+    return this.enforcer.enforce(context, this.policyFor(guard));
+  }
+}

@@ -1,0 +1,77 @@
+import {
+  isPending,
+  isPrincipal,
+  isRecord,
+  messageOf,
+  Refusal,
+  withDeadline,
+  type Findings,
+  type Principal,
+  type VerifiedToken,
+} from '../kit/index.js';
+
+/** What one verifier or check concluded about one call. The verifier itself fills in the members of `Findings`. */
+export class VerifierResult implements Findings {
+  principal: Principal | undefined;
+  refusal: Refusal | undefined;
+  /** Set while the answer is awaited. It never rejects. */
+  pending: Promise<void> | undefined;
+
+  user?: unknown;
+  properties?: Findings['properties'];
+  requestHeaders?: Findings['requestHeaders'];
+  headers?: Findings['headers'];
+  token?: VerifiedToken;
+  keyBound?: boolean;
+  expiresAt?: number;
+  recheck?: Findings['recheck'];
+  reported?: Refusal;
+
+  constructor(
+    /** The verifier or check. */
+    readonly author: object,
+    /** For a check, the caller whom it judged. Another caller of the same call needs another result. */
+    readonly subject?: unknown,
+  ) {}
+
+  /** Records what `ask` returns or throws. Taking longer than `timeoutMs` is a failure. */
+  settle(ask: () => unknown, timeoutMs: number): this {
+    try {
+      const answer = ask();
+      if (!isPending(answer)) this.accept(answer);
+      else {
+        const late = (): Error => new Error(`no answer in ${timeoutMs} ms, which \`verifierTimeoutMs\` sets`);
+        this.pending = withDeadline(answer, timeoutMs, late).then(
+          (value) => this.accept(value),
+          (error: unknown) => this.reject(error),
+        );
+      }
+    } catch (error) {
+      this.reject(error);
+    }
+    return this;
+  }
+
+  private accept(answer: unknown): void {
+    this.pending = undefined;
+    if (isPrincipal(answer)) this.principal = answer;
+    else if (answer !== undefined && answer !== null)
+      this.reject(new TypeError('it must return undefined or a principal, as made by createPrincipal().'));
+  }
+
+  private reject(error: unknown): void {
+    this.pending = undefined;
+    this.refusal = asRefusal(error, this.author);
+  }
+}
+
+/** Whatever goes wrong while a caller is checked, nobody gets in, and the answer has a code. */
+export function asRefusal(error: unknown, author?: object): Refusal {
+  if (error instanceof Refusal) return error;
+  const { scheme } = (author ?? {}) as { scheme?: unknown };
+  const who = typeof scheme === 'string' ? `the ${scheme} verifier` : 'a verifier';
+  const advice = isRecord(error) && 'getStatus' in error ? '. To refuse a caller, throw a Refusal.' : '';
+  return new Refusal('verifier_unavailable', {
+    detail: `${who} failed instead of answering: ${messageOf(error)}${advice}`,
+  });
+}

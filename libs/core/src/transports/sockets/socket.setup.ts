@@ -1,0 +1,88 @@
+import type { TransportSetup } from '../../discovery/transport-setup.js';
+import type { Container } from '../../nest/container.js';
+import { gatewayMessageOn, gatewayPathOn } from '../../nest/metadata.js';
+import { loadWebsockets } from '../../nest/optional-packages.js';
+import { gatewayServers, gatewaysOf, onGatewayServer } from '../../patches/gateway-server.patch.js';
+import { watchServerHandlers } from '../../patches/handler-creation.patch.js';
+import { beforeUpgrade, isWsServer } from '../../patches/ws-upgrade.patch.js';
+import { isEmptyPolicy, type RoutePolicy } from '../../policy/route-policy.js';
+import { handlerNameOf, type Route } from '../../policy/route.js';
+import { refusalHeaders } from '../../request/refusal-headers.js';
+import { HandshakeGuard } from './handshake-guard.js';
+import { guardIoHandshake, ioNamespaceOf, reserveIoMiddleware } from './io-handshake.js';
+import { closeUnverified, refuseUpgrade, type WsSocket } from './socket-answers.js';
+import { socketTransport } from './socket.transport.js';
+
+export const socketSetup: TransportSetup = {
+  transport: socketTransport,
+  binder: 'server',
+  keepsGlobalGuards: true,
+
+  routesOf(handlerClass) {
+    const path = handlerClass.isController
+      ? undefined
+      : handlerClass.decoratedTypes.map(gatewayPathOn).find(Boolean);
+    if (path === undefined) return [];
+    const messages = [...handlerClass.methods].flatMap(([method, handler]): Route | [] => {
+      const message = gatewayMessageOn(handler);
+      return message === undefined
+        ? []
+        : { transport: 'ws', kind: 'message', label: `WS ${path} ${message}`, handlerClass, method, handler };
+    });
+    return [{ transport: 'ws', kind: 'handshake', label: `WS ${path}`, handlerClass }, ...messages];
+  },
+
+  async prepare(container) {
+    if (!gatewaysOf(container).length) return;
+    watchServerHandlers((await loadWebsockets()).WsContextCreator.prototype, 'ws');
+    onGatewayServer(container, (server) => {
+      const namespace = ioNamespaceOf(server);
+      if (namespace) reserveIoMiddleware(namespace);
+    });
+  },
+
+  /** Gateways on one server share their clients, so the handshake guards of all of them apply. */
+  start(routes, container, enforcer) {
+    if (!container.opensSockets) return;
+    const servers = new Map<unknown, RoutePolicy[]>();
+    const add = (server: unknown, policies: readonly RoutePolicy[]) =>
+      servers.set(server, [...(servers.get(server) ?? []), ...policies]);
+    const guarded = routes.map(({ policy }) => policy).filter((policy) => !isEmptyPolicy(policy));
+    for (const [gateway, server] of gatewayServers(container))
+      add(
+        ioNamespaceOf(server) ?? server,
+        guarded.filter(({ route }) => route.handlerClass.instance === gateway),
+      );
+    // A namespace pattern has passed its gateway on to the namespaces made so far, but passes listeners on only to new ones.
+    for (const [server, policies] of [...servers])
+      for (const child of ioNamespaceOf(server)?.children ?? []) add(child, policies);
+    for (const [server, policies] of servers)
+      guardServer(server, new HandshakeGuard(policies, enforcer), container);
+  },
+};
+
+function guardServer(server: unknown, guard: HandshakeGuard, container: Container): void {
+  if (isWsServer(server)) return guardWsHandshake(server, guard);
+  const namespace = ioNamespaceOf(server);
+  const fix = namespace
+    ? guardIoHandshake(namespace, guard, container)
+    : "Use Nest's socket.io or ws adapter.";
+  if (!fix || !guard.handshakePolicies.length) return;
+  const names = guard.handshakePolicies.map(({ route }) => handlerNameOf(route)).join(', ');
+  throw new Error(`Gatehouse cannot guard the handshake of ${names}. ${fix}`);
+}
+
+function guardWsHandshake(server: { readonly clients?: Set<object> }, guard: HandshakeGuard): void {
+  beforeUpgrade(server, async (request, socket) => {
+    const handshake = await guard.judge(guard.begin(request), request);
+    const { refused } = handshake;
+    if (refused?.refusal)
+      return void refuseUpgrade(socket, refused.refusal, refusalHeaders(refused.refusal, refused));
+    return (client) => {
+      guard.identify(client, handshake);
+      guard.watch(client as WsSocket, handshake);
+    };
+  });
+  if (guard.handshakePolicies.length)
+    for (const client of server.clients ?? []) closeUnverified(client as WsSocket);
+}
