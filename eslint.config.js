@@ -67,7 +67,9 @@ const inIssuer = (files, allowed, message) => ({
 
 /** Has `check` called with the file that each relative import names, however it is spelt, even if it is only of types. */
 const onImports = ({ filename }, check) => ({
-  'ImportDeclaration, ImportExpression, ExportNamedDeclaration, ExportAllDeclaration, TSImportType'({ source }) {
+  'ImportDeclaration, ImportExpression, ExportNamedDeclaration, ExportAllDeclaration, TSImportType'({
+    source,
+  }) {
     if (String(source?.value).startsWith('.')) check(resolve(dirname(filename), source.value), source);
   },
 });
@@ -88,7 +90,10 @@ const direction = {
 };
 
 const LIBS = join(import.meta.dirname, 'libs');
-const stepsOf = (file) => relative(LIBS, file).replace(/\.c?[jt]s$/, '').split(sep);
+const stepsOf = (file) =>
+  relative(LIBS, file)
+    .replace(/\.c?[jt]s$/, '')
+    .split(sep);
 
 /**
  * An import is an edge in two graphs, and neither may have a cycle. In one, it joins the folders that hold its two files.
@@ -96,9 +101,12 @@ const stepsOf = (file) => relative(LIBS, file).replace(/\.c?[jt]s$/, '').split(s
  */
 function edgesOf(file, target) {
   const [from, to] = [stepsOf(file), stepsOf(target)];
-  const depth = from.findIndex((step, index) => step !== to[index] || [from, to].some(({ length }) => length === index + 1));
+  const depth = from.findIndex(
+    (step, index) => step !== to[index] || [from, to].some(({ length }) => length === index + 1),
+  );
   const folderOf = (steps) => `the files in ${['libs', ...steps.slice(0, -1)].join('/')}/`;
-  const entryOf = (steps) => `libs/${steps.slice(0, depth + 1).join('/')}${steps.length > depth + 1 ? '/' : '.ts'}`;
+  const entryOf = (steps) =>
+    `libs/${steps.slice(0, depth + 1).join('/')}${steps.length > depth + 1 ? '/' : '.ts'}`;
   return [folderOf, entryOf].map((nodeOf) => [nodeOf(from), nodeOf(to)]).filter(([a, b]) => a !== b);
 }
 
@@ -107,7 +115,9 @@ let graph = { readAt: -Infinity };
 function importGraph() {
   if (Date.now() - graph.readAt < 5000) return graph.next;
   const next = new Map();
-  for (const name of readdirSync(LIBS, { recursive: true }).filter((name) => /(?<!\.spec)\.c?ts$/.test(name))) {
+  for (const name of readdirSync(LIBS, { recursive: true }).filter((name) =>
+    /(?<!\.spec)\.c?ts$/.test(name),
+  )) {
     const file = join(LIBS, name);
     for (const { fileName } of typescript.preProcessFile(readFileSync(file, 'utf8')).importedFiles) {
       const edges = fileName.startsWith('.') ? edgesOf(file, resolve(dirname(file), fileName)) : [];
@@ -132,7 +142,11 @@ const noCycle = {
     onImports(context, (target, node) => {
       for (const [from, to] of edgesOf(context.filename, target)) {
         const chain = chainOf(to, from);
-        if (chain) context.report({ node, message: `This import is part of a cycle: ${[from, ...chain].join(' -> ')}` });
+        if (chain)
+          context.report({
+            node,
+            message: `This import is part of a cycle: ${[from, ...chain].join(' -> ')}`,
+          });
       }
     }),
 };

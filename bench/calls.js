@@ -88,7 +88,8 @@ async function run(contexts, { guards, name }) {
 }
 
 const contenders = [];
-const other = otherCheckout && (await import(pathToFileURL(resolve(otherCheckout, 'bench/http/application.js'))));
+const other =
+  otherCheckout && (await import(pathToFileURL(resolve(otherCheckout, 'bench/http/application.js'))));
 for (const name of scenario.contenders.slice(1)) {
   const contender = await contenderOf(name);
   const isGatehouse = 'policyFor' in (contender.guards[0] ?? {});
@@ -111,10 +112,17 @@ for (let round = -WARM_UP_ROUNDS; round < ROUNDS; round++) {
 }
 const medians = ({ cpuUs, bytes }) => [quantile(cpuUs, 0.5).toFixed(1), quantile(bytes, 0.5).toFixed(0)];
 const ratios = ({ cpuUs, twin }) => {
-  const [low, median, high] = [0.25, 0.5, 0.75].map((share) => quantile(cpuUs.map((us, round) => us / twin.cpuUs[round]), share).toFixed(2));
+  const [low, median, high] = [0.25, 0.5, 0.75].map((share) =>
+    quantile(
+      cpuUs.map((us, round) => us / twin.cpuUs[round]),
+      share,
+    ).toFixed(2),
+  );
   return [...medians(twin), `${median} (${low} to ${high})`];
 };
-const rows = contenders.filter(({ twin }) => twin || !other).map((one) => [one.name, ...medians(one), ...(other ? ratios(one) : [])]);
+const rows = contenders
+  .filter(({ twin }) => twin || !other)
+  .map((one) => [one.name, ...medians(one), ...(other ? ratios(one) : [])]);
 const ofOther = other ? ['Other, µs', 'Other, bytes', 'CPU time against the other'] : [];
 console.log(table([scenario.title, 'CPU µs/call', 'Bytes/call', ...ofOther], rows));
 process.exit(0);

@@ -32,6 +32,7 @@ await build({
     dir: libs,
     chunkFileNames: 'core/[name].js',
     minifyInternalExports: false,
+    comments: { jsdoc: false },
     codeSplitting: {
       includeDependenciesRecursively: false,
       groups: [{ name: 'merged-kit', test: (file) => withoutNest.has(file) }, { name: 'merged' }],

@@ -40,5 +40,7 @@ it.each([
       passed.push([file, code, !messages.some(({ ruleId }) => ruleId === '${rule}')]);
     }
     console.log(JSON.stringify(passed));`;
-  expect(JSON.parse(execFileSync(process.execPath, ['--input-type=module', '-e', script], { cwd: ROOT }))).toEqual(cases);
+  expect(
+    JSON.parse(execFileSync(process.execPath, ['--input-type=module', '-e', script], { cwd: ROOT })),
+  ).toEqual(cases);
 });

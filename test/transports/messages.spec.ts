@@ -73,7 +73,7 @@ it.each([
   expect(logs[0]).not.toContain(token.slice(0, 20));
 });
 
-it("logs a flood of refused events once, and leaves the logging of exceptions to Nest", async () => {
+it('logs a flood of refused events once, and leaves the logging of exceptions to Nest', async () => {
   const onEvent = () => {
     throw new RpcException('own');
   };
@@ -84,7 +84,9 @@ it("logs a flood of refused events once, and leaves the logging of exceptions to
   await until(() => heard.length);
   expect(logs).toEqual([
     expect.stringMatching(/^missing_token on RPC/),
-    ...(NEST_MAJOR >= 12 ? [...Array(50).fill('Error: This route needs an access token.'), 'Error: own'] : []),
+    ...(NEST_MAJOR >= 12
+      ? [...Array(50).fill('Error: This route needs an access token.'), 'Error: own']
+      : []),
   ]);
 });
 

@@ -3,7 +3,7 @@ import { Refusal, systemClock } from '../../core/src/kit.js';
 import { tokenReaderOf } from './credential.js';
 import { resolveJwtOptions } from './options/jwt.settings.js';
 import { claimAt } from './claims/claim-values.js';
-import { copyJson, Template } from './principal/copy-json.js';
+import { copyJson } from './principal/copy-json.js';
 import { TrustedIssuers } from './issuers/trusted-issuers.js';
 import { CompactSign } from 'jose';
 
@@ -105,10 +105,9 @@ it('copies JSON whole, sharing no object', () => {
   fc.assert(
     fc.property(fc.json(), (text) => {
       const value = JSON.parse(`{"__proto__":${text},"a":${text}}`);
-      for (const copy of [copyJson(value), new Template(value).copy()]) {
-        expect(JSON.stringify(copy)).toBe(JSON.stringify(value));
-        expect(objectsIn(copy).filter((object) => objectsIn(value).includes(object))).toEqual([]);
-      }
+      const copy = copyJson(value);
+      expect(JSON.stringify(copy)).toBe(JSON.stringify(value));
+      expect(objectsIn(copy).filter((object) => objectsIn(value).includes(object))).toEqual([]);
     }),
   );
 });

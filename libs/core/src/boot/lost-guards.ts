@@ -50,15 +50,16 @@ export class LostGuards {
 
   /** The application's global Gatehouse guards that are not among `found`, as on a gateway of Nest 11. */
   globals(found: readonly CanActivate[]): CanActivate[] {
-    return this.guards.applied.flatMap(({ origin, declared, actual, isScoped }) => {
-      if (origin !== 'global') return [];
-      if (!isScoped) return found.includes(actual as CanActivate) ? [] : (actual as CanActivate);
-      if (found.some((guard) => classOf(guard) === classOf(actual))) return [];
-      return this.replace(
-        declared,
-        'It is global and request-scoped; write it on the class with @UseGuards too.',
-      );
-    });
+    return this.guards.applied
+      .filter(({ origin }) => origin === 'global')
+      .flatMap(({ declared, actual, isScoped }) => {
+        if (!isScoped) return found.includes(actual as CanActivate) ? [] : (actual as CanActivate);
+        if (found.some((guard) => classOf(guard) === classOf(actual))) return [];
+        return this.replace(
+          declared,
+          'It is global and request-scoped; write it on the class with @UseGuards too.',
+        );
+      });
   }
 
   private get guards(): RouteGuards {

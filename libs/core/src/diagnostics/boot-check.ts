@@ -32,7 +32,7 @@ export class BootCheck {
         others.map(({ actual }) => classOf(actual)),
       ),
     );
-    const routes = this.covered(all).filter((route) => !isLibraryHandler(route));
+    const routes = this.covered(all.filter(({ route }) => route.transport !== 'other'));
     fail([...this.routeProblems(routes), ...moduleProblems(this.container, this.settings)]);
   }
 
@@ -112,7 +112,7 @@ function problemsOf(route: CoveredRoute, isUnserved: boolean): (string | undefin
   if (isUnserved) return problems.filter((problem) => problem !== missingGuardProblem);
   // Where a library runs no guard at all, the advice to add one would mend nothing.
   if (route.problem && isLibraryHandler(route)) return [route.problem];
-  return [route.problem, dpopProblem(policy)].concat(problems, bound?.problems ?? []);
+  return [route.problem, dpopProblem(policy), ...problems, ...(bound?.problems ?? [])];
 }
 
 function dpopProblem({ requirements, verifiers }: RoutePolicy): string | undefined {

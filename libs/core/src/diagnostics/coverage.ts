@@ -21,5 +21,8 @@ export function coverageOf(
       .byTransport(all)
       .map(([setup, own]) => [setup.transport.name, setup.coverage?.(own, container, settings)]),
   );
-  return all.map((analysis) => ({ analysis, ...judges.get(analysis.route.transport)?.(analysis) }));
+  return all.map((analysis) => {
+    const judge = judges.get(analysis.route.transport);
+    return judge ? { analysis, ...judge(analysis) } : { analysis };
+  });
 }

@@ -3,7 +3,19 @@ import { installedVersion } from '../kit/index.js';
 import { unknownInternals } from '../nest/boot-error.js';
 import type { Container } from '../nest/container.js';
 import { graphqlEndpoints } from '../nest/graphql-endpoints.js';
-import { gatewayMessageOn, gatewayPathOn, guardsOn, isEventStream, isHttpHandler, isServerProperty, pathsOn, patternOn, resolverOn, verbOn, versionOn } from '../nest/metadata.js';
+import {
+  gatewayMessageOn,
+  gatewayPathOn,
+  guardsOn,
+  isEventStream,
+  isHttpHandler,
+  isServerProperty,
+  pathsOn,
+  patternOn,
+  resolverOn,
+  verbOn,
+  versionOn,
+} from '../nest/metadata.js';
 import { loadGraphql, loadMicroservices, loadWebsockets } from '../nest/optional-packages.js';
 import { Patch } from '../patches/patch.js';
 

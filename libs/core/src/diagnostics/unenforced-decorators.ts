@@ -1,4 +1,10 @@
-import { beforePublic, classTargets, methodTargets, restricts, type DecoratedTarget } from '../discovery/decorated-targets.js';
+import {
+  beforePublic,
+  classTargets,
+  methodTargets,
+  restricts,
+  type DecoratedTarget,
+} from '../discovery/decorated-targets.js';
 import { isLibraryGuarded, LIBRARY_GUARDED_ADVICE, mayBeServed } from '../discovery/library-handlers.js';
 import type { RouteAnalysis } from '../discovery/route-analysis.js';
 import type { PolicySettings } from '../discovery/route-guards.js';

@@ -23,7 +23,9 @@ export class ClassRoutes {
   constructor(public handlerClass: HandlerClass) {}
 
   get entries(): RouteEntry[] {
-    return [...this.byMethod.values()].flat();
+    const all: RouteEntry[] = [];
+    for (const entries of this.byMethod.values()) for (const entry of entries) all.push(entry);
+    return all;
   }
 
   get hasRoutes(): boolean {
@@ -37,13 +39,11 @@ export class ClassRoutes {
   /** Starts again from the class as it is now. The entries of handlers that have been bound are kept. */
   reset(handlerClass: HandlerClass, routes: readonly Route[]): void {
     const bound = this.entries.filter((entry) => entry.bound);
-    [this.handlerClass, this.byMethod, this.onClass, this.byParameterTypes] = [
-      handlerClass,
-      new Map(),
-      undefined,
-      undefined,
-    ];
-    for (const route of routes) append(this.byMethod, route.method, { owner: this, route });
+    this.handlerClass = handlerClass;
+    this.byMethod = new Map();
+    this.onClass = this.byParameterTypes = undefined;
+    for (const route of routes)
+      append(this.byMethod, route.method, { owner: this, route, bound: undefined, analysis: undefined });
     for (const entry of bound) {
       const fresh = this.entryAt(entry.route.transport, entry.route.method);
       const siblings = this.byMethod.get(entry.route.method) ?? [];

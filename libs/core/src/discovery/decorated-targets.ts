@@ -1,7 +1,14 @@
 import { unique } from '../kit/index.js';
 import { handlerClassOf, lineage, type HandlerClass } from '../nest/handler-classes.js';
 import { guardsOn } from '../nest/metadata.js';
-import { decoratedProxiesOf, definingPrototypeOf, isPublicUse, isRequirement, usesOn, type DecoratorUse } from '../policy/decorator-uses.js';
+import {
+  decoratedProxiesOf,
+  definingPrototypeOf,
+  isPublicUse,
+  isRequirement,
+  usesOn,
+  type DecoratorUse,
+} from '../policy/decorator-uses.js';
 import { definitionOf } from '../policy/guard-definition.js';
 
 /** One place where guards and decorators can be written: a method or a class, the route's own or an ancestor's. */
@@ -30,21 +37,23 @@ export function methodTargets(
   method: string | undefined,
   { original, wrappers = [], isOtherProvider }: MethodCopies = {},
 ): DecoratedTarget[] {
-  const [uses, functions]: [DecoratorUse[], object[]] = [[], []];
+  const uses: DecoratorUse[] = [];
+  const functions: object[] = [];
   const overridden: DecoratedTarget[] = [];
   for (const name of [method, original]) {
     if (name === undefined) continue;
     addOnce(functions, methods.get(name));
     let isOverridden = false;
     for (const prototype of prototypes) {
-      const [here, isDefined] = [usesOn(prototype, name), Object.hasOwn(prototype, name)];
+      const here = usesOn(prototype, name);
+      const isDefined = Object.hasOwn(prototype, name);
       if (!isOverridden) uses.push(...here);
       else if (isDefined || here.length) overridden.push(overriddenTarget(prototype, name));
       isOverridden ||= isDefined;
     }
   }
   functions.push(...wrappers);
-  const readFrom = [...functions];
+  const readFrom = functions.slice();
   for (const { handler } of uses) addOnce(readFrom, handler);
   for (const handler of functions) {
     for (const use of usesOn(handler)) {
@@ -53,6 +62,7 @@ export function methodTargets(
     }
   }
   const own = { uses, guards: mergedGuards(readFrom, guardsOn), readFrom };
+  if (!overridden.length) return [own];
   return [
     own,
     ...overridden.map((target) => ({ ...target, uses: target.uses.filter((use) => !uses.includes(use)) })),
@@ -99,12 +109,12 @@ export function mixinTargets(
   { prototypes }: HandlerClass,
   { readFrom, uses }: DecoratedTarget,
 ): DecoratedTarget[] {
-  const origins: object[] = [];
+  const origins = uses.map(({ target }) => target);
   for (const handler of readFrom) addOnce(origins, definingPrototypeOf(handler));
-  for (const { target } of uses) addOnce(origins, target);
+  if (origins.every((origin) => prototypes.includes(origin))) return [];
   const isOwnAncestor = (type: object): boolean =>
     prototypes.includes(Reflect.get(type, 'prototype') as object);
-  return origins
+  return unique(origins)
     .filter((origin) => !prototypes.includes(origin))
     .flatMap((origin) => handlerClassOf(Object.create(origin)) ?? [])
     .flatMap((mixin) =>

@@ -19,6 +19,7 @@ export interface BoundHandler {
 
 /** A route, and what the boot knows about its protection. Only `policy` is used for each call. */
 export class RouteAnalysis {
+  readonly route: Route;
   readonly policy: RoutePolicy;
   readonly guards: RouteGuards;
   /** Whether `@Public()` or `exempt` switches off the global guards and `defaultGuard`. */
@@ -31,14 +32,13 @@ export class RouteAnalysis {
   readonly missingGuardProblem: string | undefined;
   /** The guards on methods that this route's method overrides. */
   readonly droppedGuards: readonly unknown[];
-  /** Undefined until the handler has been bound. */
-  bound: BoundHandler | undefined;
 
   constructor(
-    readonly route: Route,
+    private readonly entry: { readonly route: Route; readonly bound?: BoundHandler },
     targets: readonly DecoratedTarget[],
     { settings, findGuards, isUnrecognised }: AnalysisContext,
   ) {
+    const route = (this.route = entry.route);
     const written = readTargets(targets);
     const { requirements, optional } = written;
     this.isPublic =
@@ -64,6 +64,11 @@ export class RouteAnalysis {
       optional,
       fault,
     };
+  }
+
+  /** Undefined until the handler has been bound. */
+  get bound(): BoundHandler | undefined {
+    return this.entry.bound;
   }
 
   /** Whether an authenticating guard applies, even one that a test has overridden. */
@@ -146,7 +151,7 @@ function readTargets(targets: readonly DecoratedTarget[]): Written {
     isPublic: false,
   };
   for (const target of targets) {
-    written.guards = target.guards.filter((guard) => !isImplicit(guard)).concat(written.guards);
+    written.guards = written.guards.length ? target.guards.concat(written.guards) : target.guards;
     if (target.droppedGuards) written.droppedGuards.push(...target.droppedGuards);
     if (written.isPublic) continue;
     for (const guard of target.guards) if (definitionOf(guard)) written.inForce.push(guard);

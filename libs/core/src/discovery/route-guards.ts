@@ -104,7 +104,7 @@ export class GuardFinder {
       applied.push(apply(defaultGuard, 'default'));
     if (called) applied.push({ declared: called, actual: called, origin: 'called' });
 
-    const allWritten = written.map((guard) => apply(guard));
+    const allWritten = written.filter((guard) => !isImplicit(guard)).map((guard) => apply(guard));
     const around = [...allWritten, ...globals];
     return {
       written: allWritten,

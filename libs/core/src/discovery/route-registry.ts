@@ -7,7 +7,7 @@ import type { HandlerBinding } from '../patches/guard-list.patch.js';
 import { decoratorUseCount, requirementsIn, usesOn } from '../policy/decorator-uses.js';
 import { definitionOf } from '../policy/guard-definition.js';
 import type { RoutePolicy } from '../policy/route-policy.js';
-import type { Route } from '../policy/route.js';
+import type { Route, TransportName } from '../policy/route.js';
 import { ClassRoutes, type RouteEntry } from './class-routes.js';
 import { methodTargets, restricts, type DecoratedTarget } from './decorated-targets.js';
 import { RouteAnalysis } from './route-analysis.js';
@@ -56,7 +56,9 @@ export class RouteRegistry {
   /** Before the application has started, this gives the routes as they stand now. */
   all(): RouteAnalysis[] {
     if (this.phase !== 'final') this.scan();
-    return this.provided.flatMap(({ entries }) => entries).map((entry) => this.analysisOf(entry));
+    const all: RouteAnalysis[] = [];
+    for (const { entries } of this.provided) for (const entry of entries) all.push(this.analysisOf(entry));
+    return all;
   }
 
   /** Notes that a handler is being bound, and gives its entry. */
@@ -89,9 +91,7 @@ export class RouteRegistry {
 
   analysisOf(entry: RouteEntry): RouteAnalysis {
     this.rescanIfChanged();
-    entry.analysis ??= this.analyse(entry);
-    entry.analysis.bound = entry.bound;
-    return entry.analysis;
+    return (entry.analysis ??= this.analyse(entry));
   }
 
   /** A route's policy. If the application's own code calls a guard that is written nowhere, that guard is added to it. */
@@ -114,10 +114,9 @@ export class RouteRegistry {
 
   /** The routes of each transport. */
   byTransport(routes = this.all()): [TransportSetup, RouteAnalysis[]][] {
-    return this.setups.map((setup) => [
-      setup,
-      routes.filter(({ route }) => route.transport === setup.transport.name),
-    ]);
+    const byName = new Map<TransportName, RouteAnalysis[]>();
+    for (const analysis of routes) append(byName, analysis.route.transport, analysis);
+    return this.setups.map((setup) => [setup, byName.get(setup.transport.name) ?? []]);
   }
 
   private analyse(entry: RouteEntry, called?: object): RouteAnalysis {
@@ -125,7 +124,7 @@ export class RouteRegistry {
     const { handlerClass, transport } = route;
     const serverGuards = this.setupOf(route)?.serverGuardsOf?.(route, this.container);
     const isAnyMethod = route.method === undefined && route.kind !== 'handshake';
-    return new RouteAnalysis(route, this.targetsOf(entry), {
+    return new RouteAnalysis(entry, this.targetsOf(entry), {
       settings: this.settings,
       findGuards: (written, inForce, isPublic) =>
         this.guardFinder.find({
@@ -218,7 +217,9 @@ export class RouteRegistry {
 
 /** A library such as a tracer may replace methods between the router's binding and Gatehouse's `onModuleInit`. */
 function isUnchangedController({ isController, prototype, methods }: HandlerClass): boolean {
-  return isController && [...methods].every(([name, handler]) => Reflect.get(prototype, name) === handler);
+  return (
+    isController && [...methods.keys()].every((name) => Reflect.get(prototype, name) === methods.get(name))
+  );
 }
 
 /** Whether a function has a requirement or a Gatehouse guard that the method's own target lacks. */

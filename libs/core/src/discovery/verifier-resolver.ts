@@ -1,6 +1,11 @@
 import { isRecord, unique, type RequestCheck, type Verifier } from '../kit/index.js';
 import type { Container } from '../nest/container.js';
-import { definitionOf, guardNameOf, type GuardDefinition, type VerifierProvider } from '../policy/guard-definition.js';
+import {
+  definitionOf,
+  guardNameOf,
+  type GuardDefinition,
+  type VerifierProvider,
+} from '../policy/guard-definition.js';
 import type { RoutePolicy } from '../policy/route-policy.js';
 
 /** The verifiers and checks that some guards stand for. */

@@ -39,9 +39,7 @@ function userOf(context: ExecutionContext): unknown {
   const call = holder?.[CALL];
   // Resolvers with different guards share one `req.user`. If the application has replaced it, its own value stands.
   const admission =
-    call?.latestAdmission && holder?.user === call.exposedUser
-      ? call.admissionAt(context)
-      : undefined;
+    call?.latestAdmission && holder?.user === call.exposedUser ? call.admissionAt(context) : undefined;
   return admission ? admission.user : holder?.user;
 }
 

@@ -51,7 +51,8 @@ function completeGuards(
   args: Parameters<GuardsContextCreator['create']>,
   self: object,
 ): CanActivate[] {
-  const [creator, guards] = [self as Creator, create(...args)];
+  const creator = self as Creator;
+  const guards = create(...args);
   const application = creator.container && applications.get(creator.container.getModules());
   if (!application) return guards;
   const [instance, callback, moduleKey, contextId, inquirerId] = args;

@@ -64,8 +64,8 @@ export function watchServerHandlers(creator: object, contextType: 'ws' | undefin
 
 function watch(creator: object, method: string, describe: (args: unknown[]) => HandlerCreation): void {
   patch.wrap<unknown[], Handler>(creator, method, (create, args) => {
-    const [outer, creation] = [current, describe(args)];
-    current = creation;
+    const outer = current;
+    const creation = (current = describe(args));
     try {
       const handler = create(...args);
       return creation.earlyGuards

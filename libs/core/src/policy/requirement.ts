@@ -59,7 +59,9 @@ export function demandsOf(requirements: readonly Requirement[]): RouteDemands {
 
 /** Scopes that meet the requirements, with one from each list of alternatives: one of `held`, or else the first. */
 function sufficientScopes(requirements: readonly Requirement[], held: readonly string[] = []): string[] {
-  const scopes = new Set(requirements.flatMap((needed) => (needed.kind === 'allScopes' ? needed.names : [])));
+  const scopes = new Set<string>();
+  for (const needed of requirements)
+    if (needed.kind === 'allScopes') for (const name of needed.names) scopes.add(name);
   for (const needed of requirements) {
     if (needed.kind !== 'anyScope' || needed.names.some((name) => scopes.has(name))) continue;
     scopes.add(needed.names.find((name) => held.includes(name)) ?? String(needed.names[0]));

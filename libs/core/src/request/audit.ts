@@ -92,7 +92,7 @@ export class GatehouseAudit {
       outcome,
       route: route.label,
       handler: handlerNameOf(route),
-      scheme: principal?.scheme ?? challengers[0]?.scheme,
+      scheme: principal?.scheme ?? challengers?.[0]?.scheme,
       sub: principal?.sub,
       tenantId: principal?.tenantId,
       code: refusal?.code,

@@ -26,47 +26,55 @@ export function decide(policy: RoutePolicy, call: Call): MaybePromise<Decision> 
 function authenticate(policy: RoutePolicy, call: Call): MaybePromise<Decision> {
   const { view } = call;
   const decision = new Decision(policy, view);
-  const { results } = decision;
-  /** The verifiers that have accepted a credential, or that need none for this request. */
-  const satisfied: Verifier[] = [];
+  /** The verifiers that need no credential for this request. */
+  let ignored: readonly Verifier[] | undefined;
   /** The first refusal of a credential that may be another verifier's. It stands only if a group is left unsatisfied. */
   let inconclusive: Decision | undefined;
   const shared = SharedCredentials.of(policy, view);
 
   for (const verifier of shared?.order ?? policy.verifiers) {
-    if (shared?.isAcceptedByAnother(verifier, results) || (view.isMessage && !verifier.readsMessages))
+    if (
+      shared?.isAcceptedByAnother(verifier, decision.results) ||
+      (view.isMessage && !verifier.readsMessages)
+    )
       continue;
     const isIgnored = !policy.requirements.length && ignores(verifier, view);
     if (typeof isIgnored !== 'boolean') return refusing(policy, call, isIgnored, [verifier]);
-    const result = isIgnored ? undefined : call.verify(verifier);
-    if (result?.pending) return result.pending.then(() => authenticate(policy, call));
-    if (!result || result.principal) satisfied.push(verifier);
-    if (result?.principal) {
-      results.push(result);
-      // Of two credentials, a token names the caller.
-      if (!decision.caller || (result.token && !decision.caller.token)) decision.caller = result;
-    } else if (result?.refusal && !shared?.postpones(verifier, result.refusal)) {
-      if (!result.refusal.inconclusive) return refusing(policy, call, result.refusal, [verifier]);
-      inconclusive ??= refusing(policy, call, result.refusal, [verifier]);
+    if (isIgnored) {
+      ignored = [...(ignored ?? []), verifier];
+      continue;
     }
+    const result = call.verify(verifier);
+    if (result.pending) return result.pending.then(() => authenticate(policy, call));
+    if (result.principal) decision.accept(result);
+    if (!result.refusal || shared?.postpones(verifier, result.refusal)) continue;
+    if (!result.refusal.inconclusive) return refusing(policy, call, result.refusal, [verifier]);
+    inconclusive ??= refusing(policy, call, result.refusal, [verifier]);
   }
 
-  const postponed = shared?.standingRefusal(results);
+  const postponed = shared?.standingRefusal(decision.results);
   if (postponed) return refusing(policy, call, postponed.refusal, [postponed.verifier]);
-  const unsatisfied = policy.verifierGroups.find(
-    (group) => !group.some((verifier) => satisfied.includes(verifier)),
-  );
-  if (!unsatisfied) return authorize(decision, call);
-  if (inconclusive) return inconclusive;
   const isAnonymous = policy.optional && !decision.caller && !policy.requirements.length;
-  return isAnonymous
-    ? authorize(decision, call)
-    : refusing(policy, call, missingCredential(unsatisfied, view), unsatisfied);
+  for (const group of policy.verifierGroups) {
+    if (isSatisfied(group, decision, ignored)) continue;
+    if (inconclusive) return inconclusive;
+    if (!isAnonymous) return refusing(policy, call, missingCredential(group, view), group);
+  }
+  return authorize(decision, call);
+}
+
+function isSatisfied(
+  group: readonly Verifier[],
+  { results }: Decision,
+  ignored?: readonly Verifier[],
+): boolean {
+  for (const { author } of results) if (group.includes(author as Verifier)) return true;
+  return ignored?.some((verifier) => group.includes(verifier)) ?? false;
 }
 
 /** Step 2: may they? The checks run first, and then the requirements are judged. Every 403 for a scope or a role is made here. */
 function authorize(decision: Decision, call: Call): MaybePromise<Decision> {
-  const { policy, caller, results } = decision;
+  const { policy, caller } = decision;
   const unmet = decision.unmetRequirement();
   // A missing DPoP proof is a 401, and a check must not count such a call as a use of the token.
   if (unmet?.status === 401) return decision.refuse(unmet);
@@ -76,7 +84,7 @@ function authorize(decision: Decision, call: Call): MaybePromise<Decision> {
       return refusing(policy, call, unsupportedOnMessages('a check such as VeriTokenGuard'));
     const result = call.check(check, { guarded: policy.verifiers.length > 0, token: caller?.token });
     if (result.pending) return result.pending.then(() => authorize(decision, call));
-    if (!results.includes(result)) results.push(result);
+    if (!decision.results.includes(result)) decision.accept(result);
     if (result.refusal) return decision.refuse(result.refusal);
   }
   return unmet ? decision.refuse(unmet) : decision;

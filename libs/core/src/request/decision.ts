@@ -7,7 +7,7 @@ import type { VerifierResult } from './verifier-result.js';
 export class Decision {
   refusal: Refusal | undefined;
   /** The verifiers whose `WWW-Authenticate` challenges go with the refusal. */
-  challengers: readonly Verifier[] = [];
+  challengers: readonly Verifier[] | undefined;
   /** The results on which the decision rests: each accepted credential, and then each check. */
   readonly results: VerifierResult[] = [];
   /** The one of `results` that names the caller. It is known even in some refusals, such as for a missing scope. */
@@ -28,10 +28,16 @@ export class Decision {
     return this.caller?.user ?? this.principal;
   }
 
+  /** Adds a result. Of two credentials, a token names the caller. */
+  accept(result: VerifierResult): void {
+    this.results.push(result);
+    if (result.principal && (!this.caller || (result.token && !this.caller.token))) this.caller = result;
+  }
+
   /** The refusal for the first requirement that the caller does not meet. */
   unmetRequirement(): Refusal | undefined {
-    const { principal, keyBound = false } = this.caller ?? {};
-    return principal && firstUnmet(this.policy.requirements, principal, keyBound);
+    const { principal } = this;
+    return principal && firstUnmet(this.policy.requirements, principal, this.caller?.keyBound === true);
   }
 
   refuse(refusal: Refusal, challengers?: readonly Verifier[]): this {

@@ -38,17 +38,13 @@ export class Enforcer {
       const detail = `no request was found in this ${context.getType()} context. ${transport.whenUnreadable ?? NEEDS_NO_CALLER}`;
       return this.refuse(context, policy, new Refusal('unsupported_context', { detail }));
     }
-    const { isConnection } = call.view;
-    if (isConnection && this.admitted.get(context) === policy) return true;
+    if (call.view.isConnection && this.admitted.get(context) === policy) return true;
 
     const deciding = this.decide(policy, call, holder);
-    return andThen(transport.inArrivalOrder?.(holder, deciding) ?? deciding, (decision) => {
-      if (decision.refusal) return transport.refuse(context, decision.refusal, decision, this.runtime);
-      const obstacle = transport.admit?.(context, decision, this.rechecker, this.runtime);
-      if (obstacle) return this.refuse(context, policy, obstacle);
-      if (isConnection) this.admitted.set(context, policy);
-      return true;
-    });
+    const decision = transport.inArrivalOrder?.(holder, deciding) ?? deciding;
+    return isPending(decision)
+      ? decision.then((made) => this.answer(context, transport, made))
+      : this.answer(context, transport, decision);
   }
 
   /**
@@ -59,8 +55,9 @@ export class Enforcer {
     const known = call.decisions.get(policy);
     if (known && !call.view.isConnection) return known;
     const deciding = call.view.isConnection ? this.decideOnConnection(policy, call) : decide(policy, call);
-    const concluded = andThen(deciding, (decision) => this.conclude(decision, call, holder));
-    if (!known && isPending(concluded)) call.decisions.set(policy, concluded);
+    if (!isPending(deciding)) return this.conclude(deciding, call, holder);
+    const concluded = deciding.then((decision) => this.conclude(decision, call, holder));
+    if (!known) call.decisions.set(policy, concluded);
     return concluded;
   }
 
@@ -69,6 +66,15 @@ export class Enforcer {
     const decision = new Decision(policy, undefined).refuse(refusal);
     this.audit.record(decision);
     return this.transportOf(context).refuse(context, refusal, decision, this.runtime);
+  }
+
+  private answer(context: ExecutionContext, transport: Transport, decision: Decision): MaybePromise<boolean> {
+    const { refusal, policy, view } = decision;
+    if (refusal) return transport.refuse(context, refusal, decision, this.runtime);
+    const obstacle = transport.admit?.(context, decision, this.rechecker, this.runtime);
+    if (obstacle) return this.refuse(context, policy, obstacle);
+    if (view?.isConnection) this.admitted.set(context, policy);
+    return true;
   }
 
   /** The credential may have expired or been revoked since the handshake, and the user's grants may have changed. */
@@ -89,9 +95,9 @@ export class Enforcer {
     try {
       if (!decision.refusal) exposeCaller(decision, holder);
       if (!decision.refusal && decision.principal) {
-call.latestAdmission = decision;
-call.exposedUser = decision.user;
-}
+        call.latestAdmission = decision;
+        call.exposedUser = decision.user;
+      }
     } catch (error) {
       decision.refuse(asRefusal(error));
     }

@@ -18,6 +18,9 @@ const NOT_MINE = [
 const rankOf = ({ code, status }: Refusal): number =>
   status === 503 ? NOT_MINE.length : NOT_MINE.indexOf(code);
 
+const mayShare = (group: readonly Verifier[]): boolean =>
+  group.length > 1 && group.filter((verifier) => 'credentialOf' in verifier).length > 1;
+
 /**
  * For `AnyOf`, whose members may find the very same credential in a request, as an API key and a JWT do when both use the
  * Bearer scheme. That is one credential, and it is good if one of those members accepts it.
@@ -42,8 +45,6 @@ export class SharedCredentials {
 
   /** Undefined where the policy has no two verifiers that could find the same credential. */
   static of(policy: RoutePolicy, view: RequestView): SharedCredentials | undefined {
-    const mayShare = (group: readonly Verifier[]): boolean =>
-      group.length > 1 && group.filter((verifier) => 'credentialOf' in verifier).length > 1;
     return policy.verifierGroups.some(mayShare) ? new SharedCredentials(policy, view) : undefined;
   }
 

@@ -23,7 +23,7 @@ export class RateLimitedLog {
     private readonly clock: Clock,
   ) {}
 
-  /** `shown` makes the detail fit for a log, which in a flood is seldom needed. */
+  /** `shown` makes the detail fit for a log. It is not called for the lines of a flood that are left out. */
   write(level: Level, heading: string, detail: string, shown: Shown = (text) => text): void {
     try {
       this.attempt(level, heading, detail, shown);

@@ -16,12 +16,10 @@ export const TRANSPORT_SETUPS: readonly TransportSetup[] = [
   librarySetup,
 ];
 
-const BY_NAME = new Map<string, Transport>(
-  TRANSPORT_SETUPS.map(({ transport }) => [transport.name, transport]),
-);
-
 export function transportOf(context: ExecutionContext): Transport {
-  return BY_NAME.get(context.getType()) ?? librarySetup.transport;
+  const type = context.getType();
+  for (const { transport } of TRANSPORT_SETUPS) if (transport.name === type) return transport;
+  return librarySetup.transport;
 }
 
 export function userHolderOf(context: ExecutionContext): UserHolder | undefined {

@@ -1,7 +1,5 @@
 import { KeyObject } from 'node:crypto';
 import type { JWK } from 'jose';
-import { EmbeddedJWK } from 'jose/jwk/embedded';
-import { calculateJwkThumbprint } from 'jose/jwk/thumbprint';
 import { LRUCache } from 'lru-cache';
 import type { DecodedJwt } from '../../../core/src/kit.js';
 
@@ -27,6 +25,9 @@ export class ProofKeys {
 
   /** Rejects if the header has no public key that fits its algorithm. */
   async import({ header }: DecodedJwt): Promise<ProofKey> {
+    // Loaded here, so that an application that never sees a proof starts sooner.
+    const { EmbeddedJWK } = await import(/* webpackMode: 'eager' */ 'jose/jwk/embedded');
+    const { calculateJwkThumbprint } = await import(/* webpackMode: 'eager' */ 'jose/jwk/thumbprint');
     return {
       key: KeyObject.from(await EmbeddedJWK(header)),
       jkt: await calculateJwkThumbprint(header.jwk as JWK),

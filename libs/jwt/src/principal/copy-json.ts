@@ -11,18 +11,3 @@ export function copyJson<T>(value: T): T {
   }
   return copy as T;
 }
-
-/** Parsed JSON that is copied again and again. It looks only once for the members that need a copy of their own. */
-export class Template<T extends Record<string, unknown>> {
-  private readonly nested: readonly (keyof T)[];
-
-  constructor(private readonly original: T) {
-    this.nested = Object.keys(original).filter((name) => isObject(original[name]));
-  }
-
-  copy(): T {
-    const copy = { ...this.original };
-    for (const name of this.nested) copy[name] = copyJson(copy[name]);
-    return copy;
-  }
-}

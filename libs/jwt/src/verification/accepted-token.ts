@@ -7,10 +7,10 @@ import {
 } from '../../../core/src/kit.js';
 import type { TokenClaims } from '../options/issuer.options.js';
 import type { IssuerSettings } from '../options/issuer.settings.js';
-import { copyJson, Template } from '../principal/copy-json.js';
+import { copyJson } from '../principal/copy-json.js';
 import { extractPrincipal, principalOf } from '../principal/principal.js';
 
-/** A token that its issuer vouches for. Requests share it, and none is given any object that it holds. */
+/** A token that has been verified. Requests share it, so each is given only copies of the objects that it holds. */
 export class AcceptedToken implements VerifiedToken {
   /** `exp`, in epoch milliseconds. */
   readonly expiresAt: number | undefined;
@@ -21,11 +21,11 @@ export class AcceptedToken implements VerifiedToken {
   recheck: Findings['recheck'];
   revoke: VerifiedToken['revoke'];
   revocationKeys: readonly string[] | undefined;
-  /** When the application's word for its issuer runs out. */
+  /** When the cached result of `resolveIssuer` expires, in epoch milliseconds. */
   trustedUntil = Infinity;
   private knownId: string | undefined;
   private isUsed = false;
-  private template: Template<Principal> | undefined;
+  private template: Principal | undefined;
 
   constructor(
     readonly text: string,
@@ -51,8 +51,8 @@ export class AcceptedToken implements VerifiedToken {
   principal(): MaybePromise<Principal> {
     const { claims, issuer } = this;
     if (issuer.extractClaims) return extractPrincipal(claims, issuer, issuer.extractClaims);
-    // Many tokens come only once, and need no template.
-    if (this.isUsed) return (this.template ??= new Template(principalOf(claims, issuer))).copy();
+    // From a token's second use on, its principal is built once and copied. Many tokens come only once.
+    if (this.isUsed) return copyJson((this.template ??= principalOf(claims, issuer)));
     this.isUsed = true;
     return principalOf(copyJson(claims), issuer);
   }

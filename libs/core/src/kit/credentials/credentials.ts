@@ -59,6 +59,7 @@ export function formatChallenge(
   return scheme + pairs;
 }
 
+/** Most values need no escaping, and skipping it shows in the call benchmark's forged tokens. */
 function quotable(value: string): string {
   return /^[ !#-[\]-~]*$/.test(value) ? value : headerSafe(value).replace(/["\\]/g, '\\$&');
 }

@@ -1,7 +1,6 @@
 import {
   constants,
   createHmac,
-  createVerify,
   timingSafeEqual,
   verify,
   type KeyObject,
@@ -102,34 +101,31 @@ export function isSignedBy({ text, header }: DecodedJwt, key: KeyObject): MaybeP
   if (!algorithm || algorithm.keyKind !== kind || modulusLength < MIN_RSA_BITS) return false;
 
   const { hash, bytes = Math.ceil(modulusLength / 8), options } = algorithm;
-  const signed = text.slice(0, end);
+  const signed = Buffer.from(text.slice(0, end), 'latin1');
   const signature = Buffer.from(text.slice(end + 1), 'base64url');
   if (signature.length !== bytes) return false;
-  if (kind === 'secret') {
-    // By way of text, as a digest's own buffer is allocated outside the heap.
-    const expected = createHmac(hash as string, key)
-      .update(signed, 'latin1')
-      .digest('binary');
-    return timingSafeEqual(Buffer.from(expected, 'latin1'), signature);
-  }
+  if (kind === 'secret')
+    return timingSafeEqual(
+      createHmac(hash as string, key)
+        .update(signed)
+        .digest(),
+      signature,
+    );
   const input = options ? { key, ...options } : key;
   const isSlow = algorithm.isSlow === true || modulusLength > MAX_QUICK_RSA_BITS || publicExponent > 65537n;
   if (!isSlow && !shouldUsePool()) return verifyHere(hash, signed, input, signature);
   const instead = isSlow ? undefined : () => verifyHere(hash, signed, input, signature);
-  return verifyInPool(hash, Buffer.from(signed, 'latin1'), input, signature, instead);
+  return verifyInPool(hash, signed, input, signature, instead);
 }
 
 function verifyHere(
   hash: string | undefined,
-  signed: string,
+  signed: Buffer,
   key: KeyObject | VerifyKeyObjectInput,
   signature: Buffer,
 ): boolean {
   try {
-    // The stream form is the quicker, but Ed25519 has none.
-    return hash
-      ? createVerify(hash).update(signed, 'latin1').verify(key, signature)
-      : verify(hash, Buffer.from(signed, 'latin1'), key, signature);
+    return verify(hash, signed, key, signature);
   } catch {
     return false;
   }

@@ -30,8 +30,8 @@ export function createPrincipal(
   identity: Identity,
   claims: Readonly<Record<string, unknown>> = {},
 ): Principal {
-  // Assigned, not spread: V8 adds members to a spread copy several times more slowly.
-  const principal = Object.assign({}, withoutReserved(claims)) as Principal;
+  const { tenantId, ['__proto__']: prototype, ...others } = claims;
+  const principal = others as Principal;
   principal.sub = typeof identity.sub === 'string' ? identity.sub : subjectText(identity.sub);
   principal.scheme = identity.scheme;
   principal.scopes = identity.scopes ? [...identity.scopes] : [];
@@ -61,12 +61,6 @@ function subjectText(sub: unknown): string {
   throw new TypeError(`a caller's \`sub\` must be text or a safe integer, got ${got}.`);
 }
 
-function withoutReserved(claims: Readonly<Record<string, unknown>>): Readonly<Record<string, unknown>> {
-  if (!Object.hasOwn(claims, 'tenantId') && !Object.hasOwn(claims, '__proto__')) return claims;
-  const { tenantId, ['__proto__']: prototype, ...kept } = claims;
-  return kept;
-}
-
 export function isPrincipal(value: unknown): value is Principal {
   return (
     isRecord(value) &&
@@ -79,10 +73,10 @@ export function isPrincipal(value: unknown): value is Principal {
 /** Reads a claim that is either a space-separated string or a list. Anything else grants nothing. */
 export function namesIn(claim: unknown): string[] {
   const names: unknown[] = typeof claim === 'string' ? claim.split(' ') : Array.isArray(claim) ? claim : [];
-  return typeof claim === 'string' && names.every(isName) ? names : names.filter(isName);
+  return names.filter(isName);
 }
 
-/** The names, with any that holds several taken apart. */
+/** Splits each name that holds several, such as 'read write'. Most lists have none, and the call benchmark shows the saving. */
 export function splitNames(names: string[]): string[] {
   return names.some((name) => name.includes(' ')) ? namesIn(names.join(' ')) : names;
 }

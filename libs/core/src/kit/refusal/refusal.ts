@@ -70,7 +70,7 @@ export class Refusal extends Error {
     const [status, message] = Object.hasOwn(REFUSALS, code)
       ? REFUSALS[code as RefusalCode]
       : ([401, 'The credential was refused.'] as const);
-    // A refusal is an answer and no fault, and its stack would cost more than checking a signature.
+    // A refusal is no fault of the program. Recording stacks would double the cost of refusing a forged token.
     const { stackTraceLimit } = Error;
     Reflect.set(Error, 'stackTraceLimit', 0);
     super(options.message ?? message);

@@ -1,5 +1,10 @@
 import { methodTargets, restricts } from '../../discovery/decorated-targets.js';
-import { guardlessLibraryOf, isLibraryGuarded, LIBRARY_GUARDED_ADVICE, mayBeServed } from '../../discovery/library-handlers.js';
+import {
+  guardlessLibraryOf,
+  isLibraryGuarded,
+  LIBRARY_GUARDED_ADVICE,
+  mayBeServed,
+} from '../../discovery/library-handlers.js';
 import { guardNamesOf, type RouteAnalysis } from '../../discovery/route-analysis.js';
 import type { TransportSetup } from '../../discovery/transport-setup.js';
 import { isNestHandler, resolverOn } from '../../nest/metadata.js';

@@ -40,10 +40,15 @@ export const messageSetup: TransportSetup = {
   coverage: (_routes, container, settings) => (route) => messageCoverage(route, container, settings),
 
   async prepare(container, beforeListening) {
-    if (!hasMessageHandlers(container)) return;
-    const { RpcContextCreator, NestMicroservice } = await loadMicroservices();
-    watchServerHandlers(RpcContextCreator.prototype, undefined);
-    watchMessageServers(NestMicroservice.prototype, container, { onServer: patchServer, beforeListening });
+    const nest = await loadMicroservices().catch((error: unknown) => {
+      if (hasMessageHandlers(container)) throw error;
+    });
+    if (!nest) return;
+    watchServerHandlers(nest.RpcContextCreator.prototype, undefined);
+    watchMessageServers(nest.NestMicroservice.prototype, container, {
+      onServer: patchServer,
+      beforeListening,
+    });
   },
 };
 
