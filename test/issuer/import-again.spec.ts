@@ -2,6 +2,7 @@ import { copyFileSync, existsSync, readdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { hashSync } from '@node-rs/bcrypt';
 import { Database } from '../../libs/issuer/src/kernel/database/database.js';
+import { DatabaseUsers } from '../../libs/issuer/src/kernel/user-sources/database-users.js';
 import { looseIdentifier } from '../../libs/issuer/src/kernel/users/identifier.js';
 import { startPostgres } from '../support/postgres.js';
 import { ROOT } from '../support/processes.js';
@@ -50,6 +51,19 @@ function importingAgain(optionsOf) {
         { id: 'u1', identifier: 'new@example.com', name: 'Ada L', roles: [] },
       ]);
       expect(await issuer.outcome('new@example.com', { password: 'another horse' })).toBe('u1');
+    });
+
+    it('keeps a password that is changed between its look-up and its write', async () => {
+      await issuer.load([ada({ name: 'Ada' })]);
+      const update = DatabaseUsers.prototype.update;
+      jest.spyOn(DatabaseUsers.prototype, 'update').mockImplementationOnce(async function (...args) {
+        await change({ password: 'changed here' });
+        return update.apply(this, args);
+      });
+      await issuer.load([ada({ name: 'Ada L', password_hash: OTHER_HASH })], { update: true });
+      jest.restoreAllMocks();
+      expect(await issuer.users()).toMatchObject([{ name: 'Ada L' }]);
+      expect(await issuer.outcome(ADA, { password: 'changed here' })).toBe('u1');
     });
 
     it('undoes nothing that has been changed here', async () => {

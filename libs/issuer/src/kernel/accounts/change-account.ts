@@ -66,9 +66,10 @@ export class Accounts {
 
     const beforeWrite: BeforeWrite = async (latest) => {
       await this.begin(authority, latest, consequences);
-      return typeof change === 'function' || latest.identifier !== before.identifier
-        ? fieldsFor(latest)
-        : undefined;
+      if (typeof change !== 'function' && latest.identifier === before.identifier) return undefined;
+      // The store merges this over `fields`, so a field that is no longer part of the change must keep its latest value.
+      const kept = Object.fromEntries(Object.keys(fields).map((field) => [field, latest[field]]));
+      return { ...kept, ...fieldsFor(latest) };
     };
     const criteria = { ...authority.criteria, id: before.id };
     const after = await this.inSource(authority, beforeWrite, () =>
