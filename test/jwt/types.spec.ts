@@ -5,10 +5,11 @@ import { ROOT } from '../support/processes.js';
 
 const PROGRAM = `
 import type { TestingModuleBuilder } from '@nestjs/testing';
+import { ParseIntPipe } from '@nestjs/common';
 import type { Request } from 'express';
 import type { FastifyRequest } from 'fastify';
 import type { Model, Types } from 'mongoose';
-import { ApiKeyModule, JwtAuthModule, presets, type TokenVerifier, type TrustedIssuer } from '../libs/index.js';
+import { ApiKeyModule, CurrentPrincipal, CurrentUser, JwtAuthModule, presets, type Principal, type TokenVerifier, type TrustedIssuer } from '../libs/index.js';
 import { actAs } from '../libs/testing/src/index.js';
 
 enum Role { Admin }
@@ -48,17 +49,44 @@ JwtAuthModule.forRoot(presets.auth0({ domain: env, audience: env }) satisfies Tr
 ApiKeyModule.forRoot({ keys: [{ key: env, sub: 1 }, { digest: env, sub: 2 }], find: () => users.findOne() });
 actAs(builder, { sub: 1, roles: [Role.Admin], tenantId: 7 });
 void verifier.identify<User>('').then(({ user }) => user.roles);
+
+declare const anyText: string;
+void [CurrentUser(), CurrentUser('anything'), CurrentUser(anyText), CurrentPrincipal('email'), CurrentUser('id', ParseIntPipe), CurrentUser(new ParseIntPipe())];
+void [CurrentUser<User>('org'), CurrentUser<User>('tenantId'), CurrentPrincipal<Principal>('scopes')];
+// @ts-expect-error A misspelt member of the user.
+CurrentUser<User>('orgs');
+// @ts-expect-error A misspelt member of the principal, whose index signature does not count.
+CurrentPrincipal<Principal>('sbu');
 `;
 
-it('compiles what an application would write', () => {
-  const file = join(ROOT, 'test', 'application.ts');
-  const { compilerOptions } = JSON.parse(readFileSync(join(ROOT, 'tsconfig.json'), 'utf8'));
-  const options = { ...ts.convertCompilerOptionsFromJson(compilerOptions, ROOT).options, noEmit: true };
-  const host = ts.createCompilerHost(options);
-  const { readFile } = host;
-  host.readFile = (path) => (path === file ? PROGRAM : readFile(path));
-  const program = ts.createProgram([file], options, host);
-  const source = program.getSourceFile(file);
-  const problems = [...program.getSyntacticDiagnostics(source), ...program.getSemanticDiagnostics(source)];
-  expect(ts.formatDiagnostics(problems, host)).toBe('');
-}, 120_000);
+const WITH_DECLARED_USER = `
+import { CurrentPrincipal, CurrentUser } from '../libs/index.js';
+
+interface User { id: number }
+declare module '../libs/index.js' {
+  interface AuthenticatedUser extends User {}
+}
+void [CurrentUser(), CurrentUser('id'), CurrentUser('sub'), CurrentPrincipal('email')];
+// @ts-expect-error A misspelt member.
+CurrentUser('idd');
+`;
+
+it.each([
+  ['what an application would write', PROGRAM],
+  ['an application that declares its user', WITH_DECLARED_USER],
+])(
+  'compiles %s',
+  (_name, text) => {
+    const file = join(ROOT, 'test', 'application.ts');
+    const { compilerOptions } = JSON.parse(readFileSync(join(ROOT, 'tsconfig.json'), 'utf8'));
+    const options = { ...ts.convertCompilerOptionsFromJson(compilerOptions, ROOT).options, noEmit: true };
+    const host = ts.createCompilerHost(options);
+    const { readFile } = host;
+    host.readFile = (path) => (path === file ? text : readFile(path));
+    const program = ts.createProgram([file], options, host);
+    const source = program.getSourceFile(file);
+    const problems = [...program.getSyntacticDiagnostics(source), ...program.getSemanticDiagnostics(source)];
+    expect(ts.formatDiagnostics(problems, host)).toBe('');
+  },
+  120_000,
+);

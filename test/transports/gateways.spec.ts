@@ -302,6 +302,39 @@ describe('ws', () => {
 });
 
 describe('socket.io', () => {
+  it.each([
+    ['the default namespace', {}, ''],
+    ['a namespace', { namespace: 'chat' }, '/chat'],
+    ['a pattern of namespaces', { namespace: /^\/room-\d$/ }, '/room-1'],
+  ])(
+    "authenticates before the middleware that a gateway's afterInit adds to %s",
+    async (_name, options, path) => {
+      const seen = [];
+      @WebSocketGateway(options)
+      class Open {
+        afterInit(server) {
+          server.use((socket, next) => (seen.push(socket.user?.sub), next()));
+        }
+      }
+      const { connect, mint } = await startGateways('socket.io', [Open, gateway({ options })]);
+      expect((await connect({}, path)).refused).toEqual(MISSING);
+      expect(await (await connect({ token: await mint() }, path)).ask('who')).toBe('ann');
+      expect(seen).toEqual(['ann']);
+    },
+  );
+
+  it("authenticates after an adapter's middleware, which may supply the token", async () => {
+    class Adapter extends IoAdapter {
+      createIOServer(...args) {
+        return super
+          .createIOServer(...args)
+          .use(({ handshake }, next) => ((handshake.auth.token = handshake.query.t), next()));
+      }
+    }
+    const { connect, mint } = await startGateways('socket.io', [gateway()], { Adapter });
+    expect(await (await connect({ query: { t: await mint() } })).ask('who')).toBe('ann');
+  });
+
   it('reads auth.token with or without Bearer, and auth.authorization', async () => {
     const { connect, mint } = await startGateways('socket.io', [gateway()]);
     const bearer = `Bearer ${await mint()}`;

@@ -1,5 +1,6 @@
 import { ApolloDriver } from '@nestjs/apollo';
 import { Catch, Module, UseGuards } from '@nestjs/common';
+import { SerializedGraph } from '@nestjs/core';
 import {
   Field,
   GraphQLModule,
@@ -107,6 +108,31 @@ it('stops the boot on a guarded object type', async () => {
   }
   await expect(startGraphql(APOLLO, { providers: [Payslips] })).rejects.toThrow(
     'Payslip: Nest runs no guard on an object type',
+  );
+});
+
+it('stops the boot on a guarded method of an object type', async () => {
+  @ObjectType()
+  class Contract {
+    @Field(() => String)
+    @UseGuards(JwtGuard)
+    salary() {}
+  }
+  @Resolver()
+  class Contracts {
+    @Query(() => Contract)
+    contract() {}
+  }
+  await expect(startGraphql(APOLLO, { providers: [Contracts] })).rejects.toThrow(
+    'Contract.salary: Nest runs no guard on a method',
+  );
+});
+
+it('stops the boot on a resolver that Nest serves and Gatehouse has not found', async () => {
+  const entrypoint = { type: 'graphql-entrypoint', className: 'Hidden', methodName: 'secrets' };
+  const configure = (app) => app.get(SerializedGraph).insertEntrypoint(entrypoint, 'id');
+  await expect(startGraphql(APOLLO, { configure })).rejects.toThrow(
+    'Hidden.secrets: Nest serves this resolver',
   );
 });
 

@@ -205,6 +205,27 @@ describe('field resolvers', () => {
     );
   });
 
+  it('are told of the other guards that the option would run for each field', async () => {
+    class Throttling {
+      canActivate = () => true;
+    }
+    await expect(
+      startWith({ options, onClass: [UseGuards(Throttling)], onField: [UseGuards(JwtGuard)] }),
+    ).rejects.toThrow('That includes Throttling, and a throttler would count every field');
+  });
+
+  it.each([
+    [{ onField: [UseGuards(JwtGuard)] }, true],
+    [{ onField: [RequireScope('a')], options }, true],
+    [{ onField: [OptionalAuth()], onClass: [UseGuards(JwtGuard)] }, true],
+    [{ onField: [], onClass: [UseGuards(JwtGuard)] }, false],
+  ])('start once the advice on @Public() is followed', async (setup, mustRemove) => {
+    const { message } = await startWith(setup).catch((error) => error);
+    expect(message.includes("remove the method's own Gatehouse guards and decorators")).toBe(mustRemove);
+    expect(message).toMatch(/mark the field @Public\(\)\.$/);
+    expect(accessOfField(await startWith({ ...setup, onField: [Public()] })).access).toBe('public');
+  });
+
   it.each([
     ['inherited', [], { options }],
     ['public', [], { onClass: [UseGuards(JwtGuard)], onField: [Public()] }],

@@ -64,6 +64,15 @@ async function createHybrid({ marks = [], options = {}, scope }) {
   return { app, logs, connect, access: () => routeReport(app)[0].access };
 }
 
+it("refuses a microservice's own global guard once it listens", async () => {
+  const { app, connect } = await createHybrid({});
+  await connect();
+  await app.startAllMicroservices();
+  expect(() => app.getMicroservices()[0].useGlobalGuards(new JwtGuard())).toThrow(
+    'after Nest had bound the handlers',
+  );
+});
+
 describe.each([Scope.DEFAULT, Scope.REQUEST])('in scope %s', (scope) => {
   describeDeferred.each(
     [['startAllMicroservices', 'init'], ['init', 'startAllMicroservices'], ['startAllMicroservices']].map(

@@ -73,12 +73,7 @@ function authenticationFirst(
  * those. The whole guard runs later, in the same context, so that its `setup` finds the user.
  */
 function clsContextOf(guard: CanActivate): CanActivate | [] {
-  if (
-    !injectedTokensOf(guard.constructor).some(
-      (token) => typeof token === 'symbol' && token.description === 'ClsGuardOptions',
-    )
-  )
-    return [];
+  if (!injectedTokensOf(guard.constructor).includes('ClsGuardOptions')) return [];
   const options = {
     ...(Reflect.get(guard, 'options') as object),
     setup: undefined,

@@ -3,6 +3,7 @@ import { isPrincipal, isRecord, type Principal } from '../kit/index.js';
 import { markWithThisCopy } from '../nest/copies.js';
 import { CALL, type UserHolder } from '../request/transport.js';
 import { userHolderOf } from '../transports/index.js';
+import { rawRequestOf } from '../views/raw-request.js';
 
 /**
  * What `@CurrentUser()` gives in your application. Declare it, and TypeScript refuses a member that it does not have.
@@ -15,15 +16,10 @@ import { userHolderOf } from '../transports/index.js';
 // eslint-disable-next-line @typescript-eslint/no-empty-object-type -- Applications fill it in.
 export interface AuthenticatedUser {}
 
-/** The members that name the caller. `@CurrentUser(member)` takes them from the principal where the user has none. */
-const IDENTITY_MEMBERS = ['sub', 'tenantId'] as const;
-
 type DeclaredMember<T> = string &
   keyof { [Member in keyof T as string extends Member ? never : Member]: true };
 /** Any text, unless `T` declares some members. */
-type MemberOf<T> = [DeclaredMember<T>] extends [never]
-  ? string
-  : DeclaredMember<T> | (typeof IDENTITY_MEMBERS)[number];
+type MemberOf<T> = [DeclaredMember<T>] extends [never] ? string : DeclaredMember<T> | 'sub' | 'tenantId';
 
 // Spelt out, as the inferred type names members that Nest 11 lacks.
 // eslint-disable-next-line @typescript-eslint/no-unnecessary-type-parameters -- It is there to be given.
@@ -33,9 +29,17 @@ type CallerDecorator<Default> = <Caller = Default>(
   )[]
 ) => ParameterDecorator;
 
+/** On Fastify, `Authenticator` in a middleware has only Node's own request to put the caller on. */
+export function holderOfCaller(context: ExecutionContext): UserHolder | undefined {
+  const holder = userHolderOf(context);
+  if (!holder || holder[CALL] || holder.user !== undefined) return holder;
+  const raw = rawRequestOf(holder) as UserHolder | undefined;
+  return raw?.[CALL] ? raw : holder;
+}
+
 /** The `user` of a request, resolver or message: the application's own, or else the principal. */
 function userOf(context: ExecutionContext): unknown {
-  const holder = userHolderOf(context);
+  const holder = holderOfCaller(context);
   const call = holder?.[CALL];
   // Resolvers with different guards share one `req.user`. If the application has replaced it, its own value stands.
   const admission =
@@ -44,7 +48,7 @@ function userOf(context: ExecutionContext): unknown {
 }
 
 export function principalOf(context: ExecutionContext): Principal | undefined {
-  const holder = userHolderOf(context);
+  const holder = holderOfCaller(context);
   const admission = holder?.[CALL]?.admissionAt(context);
   return admission ? admission.principal : principalOn(holder);
 }
@@ -61,10 +65,10 @@ function callerDecorator<Default>(read: (context: ExecutionContext) => unknown):
     const caller = read(context);
     if (member === undefined) return caller;
     const own = isRecord(caller) ? caller[member] : undefined;
-    // Undefined in a query's `where` matches every row with some ORMs.
-    return own === undefined && IDENTITY_MEMBERS.some((name) => name === member)
-      ? principalOf(context)?.[member]
-      : own;
+    // With some ORMs, undefined in a query's `where` matches every row. A null `tenantId` is the user's own "no tenant".
+    const isMissing =
+      member === 'sub' ? own === undefined || own === null : member === 'tenantId' && own === undefined;
+    return isMissing ? principalOf(context)?.[member] : own;
   };
   return createParamDecorator(valueOf, [(target: object) => markWithThisCopy(target.constructor)]);
 }

@@ -1,8 +1,7 @@
 import type { ExecutionContext, Type } from '@nestjs/common';
 import { andThen, storeKey, type MaybePromise, type Verifier } from '../kit/index.js';
 import { CALL } from '../request/transport.js';
-import { userHolderOf } from '../transports/index.js';
-import { principalOf } from './current-user.decorator.js';
+import { holderOfCaller, principalOf } from './current-user.decorator.js';
 
 interface CachingInterceptor {
   trackBy(context: ExecutionContext): MaybePromise<unknown>;
@@ -41,7 +40,7 @@ export function PerCaller<Interceptor extends Type>(interceptor: Interceptor): I
 
 /** Undefined, which turns caching off, for a user whom some other guard has named. */
 function keyForCaller(key: string, context: ExecutionContext): string | undefined {
-  const holder = userHolderOf(context);
+  const holder = holderOfCaller(context);
   const principal = principalOf(context);
   if (!principal) return holder && holder.user === undefined ? `${storeKey('caller')}:${key}` : undefined;
   // Two verifiers, issuers or signing keys may use one `sub` for different callers. What a caller may do can change the reply.

@@ -2,7 +2,7 @@
 // safe only if the guard has no `canActivate` of its own. A class field exists only on instances, so one has to be made.
 
 import type { Type } from '@nestjs/common';
-import { ModuleRef } from '@nestjs/core';
+import { ContextIdFactory, ModuleRef } from '@nestjs/core';
 import { isRecord } from '../kit/index.js';
 import type { Container } from '../nest/container.js';
 import { hasConstructorParameters } from '../nest/metadata.js';
@@ -46,7 +46,7 @@ export async function inspectWithNest(guard: Type, { modules }: Container): Prom
   for (const { providers } of modules.values()) {
     if (hasOwnLogic(guard) !== undefined) break;
     const instance: unknown = await (providers.get(ModuleRef)?.instance as ModuleRef | undefined)
-      ?.create(guard)
+      ?.create(guard, ContextIdFactory.create())
       .catch(() => undefined);
     if (isRecord(instance)) hasField.set(guard, Object.hasOwn(instance, 'canActivate'));
   }
