@@ -48,17 +48,18 @@ class Chat {
   @SubscribeMessage('admin') @RequireScope('admin') admin() { return { event: 'reply', data: 'in' }; }
 }
 
+const imports = MISTAKE === 'users file' ? [localStore('users.json')] : [];
 const names = { issuer: 'http://127.0.0.1', audience: 'api' };
 @Module({
   imports: [
     GatehouseModule.forRoot({ messageHeaders: (data) => data.headers }),
     GraphQLModule.forRoot({ driver: ApolloDriver, autoSchemaFile: true, includeStacktraceInErrorResponses: false }),
-    IssuerModule.forRoot({ jwt: names, database: DATABASE_URL, keySecret: '0123456789abcdef'.repeat(3), rest: true, graphqlServer: false }),
+    IssuerModule.forRoot({ jwt: names, database: DATABASE_URL, keySecret: '0123456789abcdef'.repeat(3), rest: true, graphqlServer: false, imports }),
     JwtAuthModule.forRoot(names),
     ApiKeyModule.forRoot({ keys: [{ key: 'a-key-of-sixteen-characters', sub: 'robot' }] }),
   ],
   controllers: [Orders],
-  providers: [Payslips, Chat, { provide: 'setting', useValue: 'on' }, ...(MISTAKE === 'users file' ? [localStore({ file: 'users.json' })] : [])],
+  providers: [Payslips, Chat, { provide: 'setting', useValue: 'on' }],
 })
 class AppModule {}
 

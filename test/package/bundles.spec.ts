@@ -1,7 +1,7 @@
 import { existsSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { ClientProxyFactory, Transport } from '@nestjs/microservices';
-import { firstValueFrom } from 'rxjs';
+import { firstValueFrom, timeout } from 'rxjs';
 import { forTest } from '../support/cleanup.js';
 import { send } from '../support/http.js';
 import { startPostgres } from '../support/postgres.js';
@@ -22,11 +22,12 @@ const OPTIONAL_FOR_NEST = [
 /** Bundles `dist/main.js` into one minified file. A package that matches `absent` and is not installed is left out. */
 const BUNDLE = `
 import { existsSync } from 'node:fs';
+import { isBuiltin } from 'node:module';
 import { resolve } from 'node:path';
 const [bundler, out, list] = process.argv.slice(2);
 const isAbsent = (request) => {
   const name = /^(@[^/]+\\/)?[^./][^/]*/.exec(request)?.[0];
-  return new RegExp(list).test(request) && name && !name.startsWith('#') && !existsSync('node_modules/' + name);
+  return new RegExp(list).test(request) && name && !name.startsWith('#') && !isBuiltin(request) && !existsSync('node_modules/' + name);
 };
 if (bundler === 'esbuild') {
   const { build } = await import('esbuild');
@@ -40,7 +41,9 @@ if (bundler === 'esbuild') {
   const { default: webpack } = await import('webpack');
   const { default: Terser } = await import('terser-webpack-plugin');
   const stats = await new Promise((done, fail) => webpack({
-    mode: 'production', target: 'node20', entry: './dist/main.js', output: { path: resolve(out), filename: 'main.cjs', asyncChunks: false },
+    mode: 'production', target: 'node20', entry: './dist/main.js', output: { path: resolve(out), filename: 'main.cjs', asyncChunks: false,
+      // Otherwise the second require of an absent package gives {}, which ws takes for its native addon.
+      strictModuleErrorHandling: list === '.' },
     externals: [({ request }, next) => next(null, isAbsent(request) ? 'commonjs ' + request : undefined)],
     module: { rules: [{ test: /\\.node$/, loader: 'node-loader' }] },
     optimization: { minimizer: [new Terser({ minify: Terser.esbuildMinify, extractComments: false })] },
@@ -105,10 +108,7 @@ async function start(main, env = {}) {
 
 const nestPackages = (nest, ...names) => names.map((name) => `@nestjs/${name}@${nest}`);
 
-describeWithPostgres.each([
-  { nest: 11, graphql: 13, type: 'commonjs' },
-  { nest: 12, graphql: 14, type: 'module' },
-])('minified in a folder of its own, a Nest $nest ($type) application', ({ nest, graphql, type }) => {
+function testFullApplication(nest, graphql, type) {
   let mains, postgres;
   beforeAll(async () => {
     postgres = await startPostgres();
@@ -132,13 +132,7 @@ describeWithPostgres.each([
         '@node-rs/argon2',
       ],
     ];
-    ({ mains } = await build(
-      `bundled-${nest}`,
-      type,
-      FULL,
-      packages,
-      '^(?!node:)(@|[a-z]+-|libsql|otpauth|kafkajs|mqtt|nats|ioredis|amqplib|bufferutil|fsevents)',
-    ));
+    ({ mains } = await build(`bundled-${nest}`, type, FULL, packages, '.'));
   }, 900_000);
   afterAll(() => postgres?.stop());
 
@@ -160,7 +154,8 @@ describeWithPostgres.each([
       options: { host: '127.0.0.1', port: RPC_PORT },
     });
     await forTest(client);
-    const message = (headers) => firstValueFrom(client.send('run', { headers })).catch((error) => error);
+    const message = (headers) =>
+      firstValueFrom(client.send('run', { headers }).pipe(timeout(30_000))).catch((error) => error);
     const rest = async (path, request?) => (await send(url + path, request)).body;
     return {
       report: ready,
@@ -180,7 +175,7 @@ describeWithPostgres.each([
     const expected = await answersOf(mains.unbundled);
     expect(expected).toMatchObject({
       issuer: [
-        201,
+        200,
         { data: { me: { identifier: 'ann@example.com' } } },
         { errors: [{ extensions: { code: 'UNAUTHENTICATED' } }] },
       ],
@@ -209,6 +204,11 @@ describeWithPostgres.each([
       errors.push((await start(main, { MISTAKE, DATABASE_URL: await postgres.createDatabase() })).failed);
     expect(errors).toEqual([expect.stringContaining(message), errors[0], errors[0]]);
   });
+}
+
+describeWithPostgres('minified in a folder of its own', () => {
+  describe('a CommonJS application on Nest 11', () => testFullApplication(11, 13, 'commonjs'));
+  describe('an ES module application on Nest 12', () => testFullApplication(12, 14, 'module'));
 });
 
 it.each([

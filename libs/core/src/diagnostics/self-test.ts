@@ -1,5 +1,4 @@
 import { Controller, Post, RequestMethod, Sse, UseGuards, Version } from '@nestjs/common';
-import { installedVersion } from '../kit/index.js';
 import { unknownInternals } from '../nest/boot-error.js';
 import type { Container } from '../nest/container.js';
 import { graphqlEndpoints } from '../nest/graphql-endpoints.js';
@@ -16,7 +15,7 @@ import {
   verbOn,
   versionOn,
 } from '../nest/metadata.js';
-import { loadGraphql, loadMicroservices, loadWebsockets } from '../nest/optional-packages.js';
+import { loadIfInstalled, loadMicroservices } from '../nest/optional-packages.js';
 import { Patch } from '../patches/patch.js';
 
 /** Whether each decorator was read back rightly, by its name. */
@@ -45,9 +44,8 @@ function readCommon(): Results {
   };
 }
 
-/** Nest itself serves no gateway if it cannot load this package, and no message handler without the next. */
 async function readWebsockets(): Promise<Results> {
-  const nest = await loadWebsockets().catch(() => undefined);
+  const nest = await loadIfInstalled('@nestjs/websockets');
   if (!nest) return {};
   const { type, handler } = probe(nest.SubscribeMessage('b'), nest.WebSocketGateway({ path: '/a' }));
   const gateway = {};
@@ -59,6 +57,7 @@ async function readWebsockets(): Promise<Results> {
   };
 }
 
+/** Without this package, Nest itself serves no message handler. */
 async function readMicroservices(): Promise<Results> {
   const nest = await loadMicroservices().catch(() => undefined);
   const isRead = (decorator: MethodDecorator): boolean => patternOn(probe(decorator).handler) !== undefined;
@@ -71,7 +70,8 @@ async function readMicroservices(): Promise<Results> {
 }
 
 async function readGraphql(): Promise<Results> {
-  const nest = await loadGraphql();
+  const nest = await loadIfInstalled('@nestjs/graphql');
+  if (!nest) return {};
   const reading = (decorator: MethodDecorator): string => {
     const { type, handler } = probe(decorator, nest.Resolver('Item'));
     const found = resolverOn(type, handler);
@@ -88,14 +88,13 @@ async function readGraphql(): Promise<Results> {
 
 /** Throws unless Gatehouse can read back Nest's decorators. A key that Nest had renamed would look like "nothing to guard". */
 export async function testMetadataKeys(container: Container): Promise<void> {
-  // In a bundle, GraphQL's decorators are out of reach. There, `unrecognisedResolvers` compares with Nest's own list instead.
-  const canLoadGraphql =
-    graphqlEndpoints(container).length > 0 && installedVersion('@nestjs/graphql') !== undefined;
+  // In a bundle, the decorators of gateways and resolvers are out of reach. What Gatehouse finds is still compared with
+  // what Nest serves, in socket-module.patch.ts and in `unrecognisedResolvers`.
   const results = {
     ...readCommon(),
     ...(await readWebsockets()),
     ...(await readMicroservices()),
-    ...(canLoadGraphql && (await readGraphql())),
+    ...(graphqlEndpoints(container).length > 0 && (await readGraphql())),
   };
   const failed = Object.entries(results).flatMap(([name, isRight]) => (isRight ? [] : `read @${name}()`));
   if (failed.length) throw unknownInternals(failed.join(', or '));

@@ -1,3 +1,4 @@
+import type { MaybePromise } from '../kit/index.js';
 import type { Container, MessageServer } from '../nest/container.js';
 import type { HandlerClass } from '../nest/handler-classes.js';
 import type { Binder } from '../patches/handler-creation.patch.js';
@@ -38,7 +39,10 @@ export interface TransportSetup {
   ): (route: RouteAnalysis) => Coverage;
 
   /** Called before Nest binds anything. `beforeListening` must be awaited by a server that can start before any hook. */
-  prepare?(container: Container, beforeListening: (server: MessageServer) => Promise<void>): Promise<void>;
+  prepare?(
+    container: Container,
+    beforeListening: (server: MessageServer) => Promise<void>,
+  ): MaybePromise<void>;
   /** Called once every provider exists, before any other module starts to serve. */
   beforeServing?(container: Container): void;
   /** Called when the policies are final, and have passed the first boot check. */

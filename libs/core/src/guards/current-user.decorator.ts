@@ -22,7 +22,7 @@ type DeclaredMember<T> = string &
 type MemberOf<T> = [DeclaredMember<T>] extends [never] ? string : DeclaredMember<T> | 'sub' | 'tenantId';
 
 // Spelt out, as the inferred type names members that Nest 11 lacks.
-// eslint-disable-next-line @typescript-eslint/no-unnecessary-type-parameters -- It is there to be given.
+// The index around `MemberOf` keeps TypeScript from inferring `Caller` from the argument.
 type CallerDecorator<Default> = <Caller = Default>(
   ...memberOrPipes: (
     [MemberOf<Caller>][Caller extends unknown ? 0 : never] | PipeTransform | Type<PipeTransform>
@@ -40,11 +40,11 @@ export function holderOfCaller(context: ExecutionContext): UserHolder | undefine
 /** The `user` of a request, resolver or message: the application's own, or else the principal. */
 function userOf(context: ExecutionContext): unknown {
   const holder = holderOfCaller(context);
-  const call = holder?.[CALL];
+  const { user, [CALL]: call } = holder ?? {};
   // Resolvers with different guards share one `req.user`. If the application has replaced it, its own value stands.
   const admission =
-    call?.latestAdmission && holder?.user === call.exposedUser ? call.admissionAt(context) : undefined;
-  return admission ? admission.user : holder?.user;
+    call?.latestAdmission && user === call.exposedUser ? call.admissionAt(context) : undefined;
+  return admission ? admission.user : user;
 }
 
 export function principalOf(context: ExecutionContext): Principal | undefined {

@@ -16,7 +16,10 @@ const subclasses = new WeakMap<Type, Type>();
  * \@UseInterceptors(PerCaller(CacheInterceptor))
  */
 export function PerCaller<Interceptor extends Type>(interceptor: Interceptor): Interceptor {
-  if (typeof (interceptor as Type | undefined)?.prototype?.trackBy !== 'function')
+  if (
+    typeof (interceptor as { prototype?: Partial<CachingInterceptor> } | undefined)?.prototype?.trackBy !==
+    'function'
+  )
     throw new TypeError(
       'PerCaller() takes the class CacheInterceptor of @nestjs/cache-manager, or a subclass of it.',
     );
@@ -41,10 +44,11 @@ export function PerCaller<Interceptor extends Type>(interceptor: Interceptor): I
 /** Undefined, which turns caching off, for a user whom some other guard has named. */
 function keyForCaller(key: string, context: ExecutionContext): string | undefined {
   const holder = holderOfCaller(context);
+  const call = holder?.[CALL];
   const principal = principalOf(context);
   if (!principal) return holder && holder.user === undefined ? `${storeKey('caller')}:${key}` : undefined;
   // Two verifiers, issuers or signing keys may use one `sub` for different callers. What a caller may do can change the reply.
-  const { policy, caller } = holder?.[CALL]?.admissionAt(context) ?? holder?.[CALL]?.latestAdmission ?? {};
+  const { policy, caller } = call?.admissionAt(context) ?? call?.latestAdmission ?? {};
   const verifier = [policy?.route.label, policy?.verifiers.indexOf(caller?.author as Verifier)];
   const { scheme, iss, authType, accessKeyId, sub, tenantId, scopes, roles } = principal;
   return `${storeKey('caller', JSON.stringify([verifier, scheme, iss, authType, accessKeyId, sub, tenantId, scopes, roles]))}:${key}`;

@@ -1,39 +1,37 @@
-// Each name is written out, so that a bundler takes the same copy of the package as it does for Nest, which imports
-// both of them too. Each import stands inside `try`, where bundlers accept that a package is not installed.
-
-import { messageOf, printable } from '../kit/index.js';
+import { installedVersion, messageOf, printable } from '../kit/index.js';
 import { bootError } from './boot-error.js';
 
-export async function loadWebsockets() {
+interface Packages {
+  '@nestjs/graphql': typeof import('@nestjs/graphql');
+  '@nestjs/websockets': typeof import('@nestjs/websockets');
+}
+
+/**
+ * Nest imports this package by the same name. So a bundler gives both the same copy, and an application that tells its
+ * bundler to ignore the package has nothing to add for Gatehouse.
+ */
+export async function loadMicroservices(): Promise<typeof import('@nestjs/microservices')> {
   try {
-    return {
-      ...(await import(/* webpackMode: 'eager' */ '@nestjs/websockets')),
-      ...(await import(/* webpackMode: 'eager' */ '@nestjs/websockets/context/ws-context-creator.js')),
-    };
+    const nest = await import(/* webpackMode: 'eager' */ '@nestjs/microservices');
+    // For a package that it was told to leave out, a bundler may give an empty module.
+    if (!(nest as Partial<typeof nest>).NestMicroservice) throw new Error('the module is empty');
+    return nest;
   } catch (error) {
-    throw notLoaded('@nestjs/websockets', 'gateways', error);
+    throw bootError(
+      `The application has message handlers, but Gatehouse cannot load @nestjs/microservices: ${printable(messageOf(error), 500)}. ` +
+        'Install it beside nestjs-gatehouse, and do not leave it out of a bundle that holds Nest.',
+    );
   }
 }
 
-export async function loadMicroservices() {
-  try {
-    return {
-      ...(await import(/* webpackMode: 'eager' */ '@nestjs/microservices')),
-      ...(await import(/* webpackMode: 'eager' */ '@nestjs/microservices/context/rpc-context-creator.js')),
-    };
-  } catch (error) {
-    throw notLoaded('@nestjs/microservices', 'message handlers', error);
-  }
-}
-
-/** Only for the self-test. The name is a variable, so that bundlers do not add GraphQL to an application that has none. */
-export async function loadGraphql(name = '@nestjs/graphql'): Promise<typeof import('@nestjs/graphql')> {
-  return (await import(/* webpackIgnore: true */ name)) as typeof import('@nestjs/graphql');
-}
-
-function notLoaded(name: string, users: string, error: unknown): Error {
-  return bootError(
-    `The application has ${users}, but Gatehouse cannot load ${name}: ${printable(messageOf(error), 500)}. ` +
-      'Install it beside nestjs-gatehouse. In a bundle, do not ignore it or leave it external unless Nest is external too.',
-  );
+/**
+ * Only for the self-test. Undefined if the package is not installed, and inside a bundle. The name is a variable, so that a
+ * bundler neither demands the package nor adds it.
+ */
+export async function loadIfInstalled<Name extends keyof Packages>(
+  name: Name,
+): Promise<Packages[Name] | undefined> {
+  return installedVersion(name) === undefined
+    ? undefined
+    : ((await import(/* webpackIgnore: true */ name)) as Packages[Name]);
 }

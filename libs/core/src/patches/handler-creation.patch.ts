@@ -57,7 +57,7 @@ export function watchCoreHandlers(): void {
   });
 }
 
-/** Takes the prototype of `WsContextCreator` or `RpcContextCreator`. A microservice's pre-request hooks must stay first. */
+/** Takes a `WsContextCreator` or an `RpcContextCreator`. The latter gets no `contextType`, as its pre-request hooks must run first. */
 export function watchServerHandlers(creator: object, contextType: 'ws' | undefined): void {
   watch(creator, 'create', (args) => ({ binder: 'server', name: args[3], contextType }));
 }

@@ -6,6 +6,7 @@
 import type { ApplicationConfig } from '@nestjs/core';
 import { unknownInternals } from '../nest/boot-error.js';
 import type { Container, MessageServer } from '../nest/container.js';
+import { watchServerHandlers } from './handler-creation.patch.js';
 import { Patch } from './patch.js';
 
 /** In the order of Nest's `Transport` enum. */
@@ -15,6 +16,7 @@ const KINDS = ['TCP', 'Redis', 'NATS', 'MQTT', 'gRPC', 'RabbitMQ', 'Kafka'] as c
 interface Microservice {
   readonly container: { getModules(): object };
   readonly applicationConfig: ApplicationConfig;
+  readonly microservicesModule?: { readonly listenersController?: { readonly contextCreator?: object } };
   readonly serverInstance?: Record<string, unknown>;
   /** The name of `serverInstance` in Nest 10. */
   readonly server?: Record<string, unknown>;
@@ -46,13 +48,16 @@ export function watchMessageServers(prototype: object, container: Container, lis
 function addServer({
   container,
   applicationConfig: config,
+  microservicesModule,
   serverInstance,
   server: inNest10,
 }: Microservice): void {
   const instance = serverInstance ?? inNest10;
   const application = applications.get(container.getModules());
   if (!application || application.servers.some((known) => known.instance === instance)) return;
-  if (!instance) throw unknownInternals(patch.ability);
+  const creator = microservicesModule?.listenersController?.contextCreator;
+  if (!instance || !creator) throw unknownInternals(patch.ability);
+  watchServerHandlers(creator, undefined);
   const { transportId } = instance;
   const kind = (typeof transportId === 'number' ? KINDS[transportId] : undefined) ?? 'a custom transport';
   const server: MessageServer = { kind, transportId, instance, config };

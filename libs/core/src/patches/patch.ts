@@ -24,6 +24,7 @@ export class Patch {
   }
 
   /** Has `around` called in place of a method, unless that is so already. Throws if there is no such method. */
+  // eslint-disable-next-line @typescript-eslint/no-unnecessary-type-parameters -- Only the patch knows the method's type.
   wrap<Args extends unknown[] = unknown[], Result = unknown>(
     target: object,
     name: string,

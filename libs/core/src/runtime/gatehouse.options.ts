@@ -61,7 +61,7 @@ export type GatehouseSettings = Required<Omit<GatehouseOptions, Undefaulted>> &
   Pick<GatehouseOptions, Undefaulted>;
 
 export function resolveGatehouseOptions(options: GatehouseOptions = {}): GatehouseSettings {
-  if (isRecord(options as unknown)) assertOneGatehouse([options.defaultGuard]);
+  assertOneGatehouse([(options as GatehouseOptions | null)?.defaultGuard]);
   checkOptions('GatehouseModule', options, {
     defaultGuard: {
       expected: "an authenticating guard class of Gatehouse's, such as JwtGuard",

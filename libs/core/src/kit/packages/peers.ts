@@ -26,6 +26,7 @@ const PEERS = {
   '@nestjs/graphql': { oldest: [12, 0], install: WITH_GRAPHQL },
   '@nestjs/swagger': { oldest: [7, 0], install: { 10: '8', 11: '11', 12: '12' } },
   '@nestjs/throttler': { oldest: [6, 0], install: '6' },
+  '@nestjs/websockets': { oldest: [10, 0], install: WITH_NEST },
   '@node-rs/argon2': { oldest: [2, 0], install: '2' },
   '@node-rs/bcrypt': { oldest: [1, 0], install: '1' },
   '@zxcvbn-ts/language-common': { oldest: [4, 0], install: '4' },

@@ -5,10 +5,10 @@ import { patternOn } from '../../nest/metadata.js';
 import { loadMicroservices } from '../../nest/optional-packages.js';
 import { holdRequestStreams } from '../../patches/grpc-request-streams.patch.js';
 import { answerFailedStreamCalls } from '../../patches/grpc-stream-errors.patch.js';
-import { watchServerHandlers } from '../../patches/handler-creation.patch.js';
 import { skipFailedEvents } from '../../patches/kafka-events.patch.js';
 import { watchMessageServers } from '../../patches/message-servers.patch.js';
 import { trackDeliveries } from '../../patches/rabbitmq-acks.patch.js';
+import { watchSocketModule } from '../../patches/socket-module.patch.js';
 import type { Route } from '../../policy/route.js';
 import { endGrpcCall } from './grpc.js';
 import { messageCoverage, serverGuardsOf } from './message-coverage.js';
@@ -44,7 +44,8 @@ export const messageSetup: TransportSetup = {
       if (hasMessageHandlers(container)) throw error;
     });
     if (!nest) return;
-    watchServerHandlers(nest.RpcContextCreator.prototype, undefined);
+    // A microservice that stands alone connects gateways too.
+    watchSocketModule(nest.NestMicroservice.prototype, container);
     watchMessageServers(nest.NestMicroservice.prototype, container, {
       onServer: patchServer,
       beforeListening,

@@ -70,7 +70,10 @@ export function guardIoHandshake(
   const recovery = server?._opts?.connectionStateRecovery;
   const onConnection = (socket: IoSocket): void => {
     const judged = handshakes.get(socket.handshake.auth);
-    if (guard.handshakePolicies.length && (!judged || judged.refused)) return closeUnverified(socket);
+    if (guard.handshakePolicies.length && (!judged || judged.refused)) {
+      closeUnverified(socket);
+      return;
+    }
     const handshake = judged ?? guard.begin(socket.request, socket.handshake.auth);
     if (!judged || recovery?.skipMiddlewares) guard.identify(socket, handshake);
     guard.watch(socket, handshake);

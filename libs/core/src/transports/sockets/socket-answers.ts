@@ -1,7 +1,7 @@
 import { STATUS_CODES } from 'node:http';
 import type { Duplex } from 'node:stream';
 import { Refusal } from '../../kit/index.js';
-import { loadWebsockets } from '../../nest/optional-packages.js';
+import { socketErrors } from '../../patches/socket-module.patch.js';
 import { bodyOf, sendableHeaders } from '../../views/http-answers.js';
 
 export interface IoSocket {
@@ -29,10 +29,8 @@ export const isWsSocket = (client: object): client is WsSocket => 'readyState' i
 
 /** Rejects with the `WsException` that Nest sends to the client as an `exception` event. */
 export async function socketError(client: object, refusal: Refusal): Promise<never> {
-  const { WsException, BaseWsExceptionFilter } = await loadWebsockets();
-  // Older versions of the filter can only emit, which reaches nobody on a plain WebSocket.
-  if (isWsSocket(client) && !('isNativeWebSocket' in BaseWsExceptionFilter.prototype))
-    sendException(client, refusal);
+  const { WsException, reachesPlainSockets } = await socketErrors();
+  if (isWsSocket(client) && !reachesPlainSockets) sendException(client, refusal);
   throw new WsException(payloadOf(refusal));
 }
 

@@ -1,9 +1,9 @@
+import { NestApplication } from '@nestjs/core';
 import type { TransportSetup } from '../../discovery/transport-setup.js';
 import type { Container } from '../../nest/container.js';
 import { gatewayMessageOn, gatewayPathOn } from '../../nest/metadata.js';
-import { loadWebsockets } from '../../nest/optional-packages.js';
-import { gatewayServers, gatewaysOf, onGatewayServer } from '../../patches/gateway-server.patch.js';
-import { watchServerHandlers } from '../../patches/handler-creation.patch.js';
+import { gatewayServers, onGatewayServer } from '../../patches/gateway-server.patch.js';
+import { watchSocketModule } from '../../patches/socket-module.patch.js';
 import { beforeUpgrade, isWsServer } from '../../patches/ws-upgrade.patch.js';
 import { isEmptyPolicy, type RoutePolicy } from '../../policy/route-policy.js';
 import { handlerNameOf, type Route } from '../../policy/route.js';
@@ -32,9 +32,8 @@ export const socketSetup: TransportSetup = {
     return [{ transport: 'ws', kind: 'handshake', label: `WS ${path}`, handlerClass }, ...messages];
   },
 
-  async prepare(container) {
-    if (!gatewaysOf(container).length) return;
-    watchServerHandlers((await loadWebsockets()).WsContextCreator.prototype, 'ws');
+  prepare(container) {
+    watchSocketModule(NestApplication.prototype, container);
     onGatewayServer(container, (server) => {
       const namespace = ioNamespaceOf(server);
       if (namespace) reserveIoMiddleware(namespace);
@@ -62,7 +61,10 @@ export const socketSetup: TransportSetup = {
 };
 
 function guardServer(server: unknown, guard: HandshakeGuard, container: Container): void {
-  if (isWsServer(server)) return guardWsHandshake(server, guard);
+  if (isWsServer(server)) {
+    guardWsHandshake(server, guard);
+    return;
+  }
   const namespace = ioNamespaceOf(server);
   const fix = namespace
     ? guardIoHandshake(namespace, guard, container)
@@ -76,8 +78,10 @@ function guardWsHandshake(server: { readonly clients?: Set<object> }, guard: Han
   beforeUpgrade(server, async (request, socket) => {
     const handshake = await guard.judge(guard.begin(request), request);
     const { refused } = handshake;
-    if (refused?.refusal)
-      return void refuseUpgrade(socket, refused.refusal, refusalHeaders(refused.refusal, refused));
+    if (refused?.refusal) {
+      refuseUpgrade(socket, refused.refusal, refusalHeaders(refused.refusal, refused));
+      return undefined;
+    }
     return (client) => {
       guard.identify(client, handshake);
       guard.watch(client as WsSocket, handshake);
