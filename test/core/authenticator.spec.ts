@@ -66,7 +66,7 @@ describe.each(ADAPTERS)('Authenticator on %s', (adapter) => {
     ]);
   });
 
-  it('rejects with a Refusal, which Nest answers with its status', async () => {
+  it('rejects with a Refusal, which Nest answers with its status and code', async () => {
     const caught = [];
     @Controller()
     class Open {
@@ -78,16 +78,37 @@ describe.each(ADAPTERS)('Authenticator on %s', (adapter) => {
         return asking.catch((error) => Promise.reject(caught.push(error) && error));
       }
     }
-    const { get } = await start({ adapter, controllers: [Open] });
+    const { get, logs } = await start({ adapter, controllers: [Open] });
     expect((await get({ key: 'kim' })).body).toMatchObject({
       principal: { sub: 'kim' },
       user: { sub: 'kim' },
     });
-    expect([(await get()).status, (await get({ key: 'bad' })).status]).toEqual([401, 401]);
+    expect([await get(), await get({ key: 'bad' })]).toMatchObject([
+      { status: 401, body: { statusCode: 401, code: 'missing_token' } },
+      { status: 401, body: { statusCode: 401, code: 'bad_key' } },
+    ]);
+    expect(caught[1]).toMatchObject({ status: 401, headers: { 'WWW-Authenticate': 'key' } });
+    expect(logs.join()).not.toContain('Refusal');
     expect(caught.map((error) => error instanceof Refusal && error.code)).toEqual([
       'missing_token',
       'bad_key',
     ]);
+  });
+
+  it('decides a request once for a list of guards that is written twice', async () => {
+    @Controller()
+    class Open {
+      constructor(@Inject(Authenticator) readonly authenticator) {}
+      @Get()
+      async list(@Req() request) {
+        await this.authenticator.authenticate(request, [BadgeGuard, CheckGuard]);
+        await this.authenticator.authenticate(request, [BadgeGuard, CheckGuard]);
+        return this.authenticator.authenticate(request, [BadgeGuard, KeyGuard]);
+      }
+    }
+    const { who, events } = await start({ adapter, controllers: [Open] });
+    expect(await who({ badge: 'ann' })).toBe('401 missing_token');
+    expect(events.map(({ outcome }) => outcome)).toEqual(['allowed', 'refused']);
   });
 
   it('runs a check beside the guard, and sends the headers that a verifier sets', async () => {

@@ -13,7 +13,15 @@ import {
 import { APP_GUARD, ExternalContextCreator, NestFactory } from '@nestjs/core';
 import { ExecutionContextHost } from '@nestjs/core/helpers/execution-context-host.js';
 import { EventPattern } from '@nestjs/microservices';
-import { AnyOf, CurrentUser, GatehouseModule, Public, RequireScope, routeReport } from 'nestjs-gatehouse';
+import {
+  AnyOf,
+  createPrincipal,
+  CurrentUser,
+  GatehouseModule,
+  Public,
+  RequireScope,
+  routeReport,
+} from 'nestjs-gatehouse';
 import { ADAPTERS, startApp } from '../support/app.js';
 import { NEST_MAJOR } from '../support/nest-version.js';
 import {
@@ -341,6 +349,21 @@ describe.each(ADAPTERS)("a verifier's callback on %s", (adapter) => {
     const { send, logs } = await start({ adapter, parts, controllers: [Inbox] });
     expect((await send('/', { json: [1] })).body).toBe('[1]');
     expect(logs).toEqual([expect.stringContaining('wantsBody() of the badge verifier failed')]);
+  });
+
+  it('wantsBody is asked of a verifier that is provided in a list', async () => {
+    const verify = async (request) => createPrincipal({ sub: String(await request.body()), scheme: 'badge' });
+    @Controller()
+    class Inbox {
+      @Post()
+      @UseGuards(BadgeGuard)
+      take(@CurrentUser('sub') sub) {
+        return sub;
+      }
+    }
+    const parts = { badge: [headerVerifier('badge', { wantsBody: () => true, verify })] };
+    const { send } = await start({ adapter, parts, controllers: [Inbox] });
+    expect((await send('/', { json: [1] })).body).toBe('[1]');
   });
 
   it.each([

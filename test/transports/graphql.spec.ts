@@ -135,12 +135,25 @@ describe.each(Object.keys(SERVERS))('GraphQL with %s', (server) => {
     expect(reasons(await ask('{ me }'))).toEqual(['missing_token']);
   });
 
-  it('gives each resolver of one request the caller of its own guard', async () => {
+  it.each([
+    ['a method', () => undefined],
+    ['bound twice', (resolver, name) => (resolver[name] = resolver[name].bind(resolver).bind(resolver))],
+    [
+      'wrapped',
+      (resolver, name) => {
+        const method = resolver[name];
+        resolver[name] = (...args) => method.apply(resolver, args);
+      },
+    ],
+  ])('gives each resolver of one request, if %s, the caller of its own guard', async (_name, replace) => {
     const verify = (request) =>
       request.header('x-robot') ? createPrincipal({ sub: 'robot', scheme: 'robot' }) : undefined;
     @Resolver()
     @Injectable({ scope: Scope.REQUEST })
     class Callers {
+      constructor() {
+        for (const name of ['person', 'robot']) replace(this, name);
+      }
       @Query(() => String)
       person(@CurrentUser('sub') sub) {
         return sub;

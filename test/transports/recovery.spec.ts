@@ -48,7 +48,7 @@ async function afterDropping({ onClass = [], onJoin = [], skipMiddlewares = fals
       data: clients[1]?.data,
     };
   }
-  return { ...world, comeBack };
+  return { ...world, comeBack, nsp };
 }
 
 describe.each([
@@ -80,4 +80,11 @@ describe.each([
       data: refused ? undefined : {},
     });
   });
+});
+
+it('restores no session that has passed a route which the application does not have', async () => {
+  const { comeBack, mint, nsp } = await afterDropping({ onJoin: [guard] });
+  const [{ data }] = nsp.adapter.sessions.values();
+  data.__gatehouse = { 'WS / renamed 0': Object.values(data.__gatehouse)[0] };
+  expect(await comeBack(await mint({ sub: 'bob' }))).toEqual({ secrets: 0, data: {} });
 });

@@ -50,6 +50,6 @@ export type { GatehouseOptions } from './runtime/gatehouse.options.js';
 export { GatehouseRuntime } from './runtime/gatehouse.runtime.js';
 export { GraphqlRefusal } from './transports/graphql/graphql-refusal.js';
 export { userHolderOf } from './transports/index.js';
-export { httpError, withHttpErrors, type RefusalBody } from './views/http-answers.js';
+export { httpError, withHttpErrors, type RefusalBody } from './request/answers.js';
 export { MessageView } from './views/message.view.js';
 export type { RawTarget } from './views/raw-target.js';

@@ -93,8 +93,9 @@ export class RedisBatcher {
 
   /** Gives the server's own error as each operation's reply. Any other is thrown. */
   private failed(operations: readonly Operation[], error: unknown): string[] {
-    if ((Object(error) as Error).name !== 'ReplyError') throw error;
     const message = messageOf(error);
+    // ioredis adds `command` to a server's error, which begins with a word in capitals. A minifier may change its `name`.
+    if (!('command' in Object(error) && /^[A-Z]{2,}\b/.test(message))) throw error;
     if (message.startsWith('READONLY')) this.leaveReplica();
     return operations.map(() => `!${message}`);
   }

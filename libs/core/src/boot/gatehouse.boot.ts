@@ -12,6 +12,7 @@ import { refuseLateGlobalGuards, refuseLazyGuards } from '../diagnostics/late-gu
 import { checkAnyOfMembers, checkOptionsScope, registeredClassesOf } from '../diagnostics/module-checks.js';
 import { testMetadataKeys, testPatches } from '../diagnostics/self-test.js';
 import { RouteRegistry } from '../discovery/route-registry.js';
+import type { TransportSetup } from '../discovery/transport-setup.js';
 import { requirePeers, unique } from '../kit/index.js';
 import { Container, type MessageServer } from '../nest/container.js';
 import { assertOneGatehouse } from '../nest/copies.js';
@@ -23,7 +24,7 @@ import { GatehouseApplication, NO_MODULE } from './application.js';
 import { DefaultGuard } from './default.guard.js';
 import { guardsForHandler } from './guards-for-handler.js';
 
-/** Connects Gatehouse to Nest, and checks the set-up. Its methods are listed in the order in which they run. */
+/** Connects Gatehouse to Nest, and checks the set-up. Its methods up to `onApplicationShutdown` are listed in the order in which they run. */
 @Injectable()
 export class GatehouseBoot implements OnModuleInit, OnApplicationBootstrap, OnApplicationShutdown {
   private readonly defaultGuard: DefaultGuard;
@@ -45,13 +46,13 @@ export class GatehouseBoot implements OnModuleInit, OnApplicationBootstrap, OnAp
     chooseGuards(container, (binding) => this.onBinding(binding));
   }
 
-  /** Runs while Nest is still making providers, and may take a wait. */
+  /** The part of the set-up that has to await something. It runs while Nest is still making providers. */
   async prepare(): Promise<void> {
     const { container } = this.application;
     assertOneGatehouse(registeredClassesOf(container));
     refuseLazyGuards(container, this.lazyLoader);
     for (const setup of TRANSPORT_SETUPS)
-      await setup.prepare?.(container, (server) => this.beforeListening(server));
+      await setup.prepare?.(container, (server) => this.beforeListening(server, setup));
   }
 
   private onBinding(binding: HandlerBinding): CanActivate[] {
@@ -66,10 +67,10 @@ export class GatehouseBoot implements OnModuleInit, OnApplicationBootstrap, OnAp
   }
 
   /** The microservice of a hybrid application may listen before any hook has run, and in a worker none may ever run. */
-  private async beforeListening({ config }: MessageServer): Promise<void> {
+  private async beforeListening({ config }: MessageServer, setup: TransportSetup): Promise<void> {
     if (config !== this.application.container.config) refuseLateGlobalGuards(config);
     await this.prepareGuards();
-    this.check.warnOfMessageHandlers();
+    this.check.warnEarly(setup);
   }
 
   async onModuleInit(): Promise<void> {

@@ -27,37 +27,40 @@ export function guardsForHandler(
 
   // A microservice may have global guards of its own.
   const hasGlobals =
-    binding.hasGlobalGuards || found.some(authenticates) || routes.setupOf(entry.route)?.keepsGlobalGuards;
+    binding.hasGlobalGuards || found.some(authenticates) || routes.setupOf(entry.route).keepsGlobalGuards;
   if (!analysis.hasOwnRules && !(hasGlobals && guards.applied.length)) {
-    entry.bound.isOpen = true;
+    entry.bound.runsUnguarded = true;
     // Nest still runs a guard that `@Public()` has switched off, and the guard needs the tag to find that out.
     return found.some(definitionOf) ? [tag, ...found] : found;
   }
 
   const all = lost.globals(found).concat(found);
   if (analysis.usesDefaultGuard) all.unshift(defaultGuard);
-  // A subclass may admit a caller without enforcing the policy. Only one that is written on the route may waive its requirements.
-  if (!analysis.hasOwnGuard && (policy.requirements.length || policy.fault)) all.push(lost.enforcingGuard);
+  // A global or default guard may be a subclass that returns true without calling `super`, so the requirements are
+  // enforced separately. A guard that is written on the route itself is trusted to do that on purpose.
+  if (!analysis.hasOwnGuard && (policy.requirements.length || policy.setupProblem))
+    all.push(lost.enforcingGuard);
   if (!guards.isUnderDefault) return [tag, ...all];
   return authenticationFirst(tag, all, guards.applied, [defaultGuard, lost.enforcingGuard]);
 }
 
-/** Under `defaultGuard`, every other guard finds the user, whichever guard names the caller. */
+/** Under `defaultGuard`, the authenticating guards run first, so that the application's own guards find `req.user`. */
 function authenticationFirst(
   tag: RouteTag,
   all: readonly CanActivate[],
   applied: readonly AppliedGuard[],
   implicit: readonly CanActivate[],
 ): CanActivate[] {
-  const naming = applied.filter(({ declared }) => authenticates(declared));
-  // A default guard with logic of its own may admit a caller whom the policy, which a rate limit enforces, would refuse.
+  const authenticating = applied.filter(({ declared }) => authenticates(declared));
+  // The throttler guard enforces the policy itself. It goes first only if the default guard has no `canActivate` of its
+  // own, which might admit a caller whom the policy refuses.
   const isCounting = (guard: CanActivate): boolean =>
     COUNTS_REFUSALS in guard &&
-    naming.every(({ origin, actual }) => origin !== 'default' || hasOwnLogic(actual) === false);
+    authenticating.every(({ origin, actual }) => origin !== 'default' || hasOwnLogic(actual) === false);
   const isGatehouses = (guard: CanActivate): boolean =>
     implicit.includes(guard) ||
     authenticates(guard) ||
-    naming.some(({ actual }) => actual === guard) ||
+    authenticating.some(({ actual }) => actual === guard) ||
     hasOwnLogic(guard) === false;
   const first = [
     ...all.filter(isCounting),

@@ -2,6 +2,7 @@ import { Logger } from '@nestjs/common';
 import type { RouteAnalysis } from '../discovery/route-analysis.js';
 import type { PolicySettings } from '../discovery/route-guards.js';
 import type { RouteRegistry } from '../discovery/route-registry.js';
+import type { TransportSetup } from '../discovery/transport-setup.js';
 import { append, unique } from '../kit/index.js';
 import { bootError } from '../nest/boot-error.js';
 import type { Container } from '../nest/container.js';
@@ -32,7 +33,7 @@ export class BootCheck {
         others.map(({ actual }) => classOf(actual)),
       ),
     );
-    const routes = this.covered(all.filter(({ route }) => route.transport !== 'other'));
+    const routes = this.covered(all.filter(({ route }) => !this.registry.setupOf(route).isServedByLibrary));
     fail([...this.routeProblems(routes), ...moduleProblems(this.container, this.settings)]);
   }
 
@@ -49,16 +50,19 @@ export class BootCheck {
     this.warn(this.isScript(routes) ? routes.filter(isLibraryHandler) : routes, unenforced.warnings);
   }
 
-  warnOfMessageHandlers(): void {
-    this.warn(this.covered().filter(({ analysis }) => analysis.route.transport === 'rpc'));
+  /** For a transport that may begin to serve before the last check. */
+  warnEarly(transport: TransportSetup): void {
+    this.warn(this.covered().filter(({ setup }) => setup === transport));
   }
 
-  /** Both checks in one. With no Gatehouse module, nothing sees the bindings, so a microservice cannot be told from a script. */
+  /**
+   * `beforeStart` and `afterStart` together, for an application with no Gatehouse module. Nothing sees its bindings, so
+   * a microservice cannot be told from a script, and only the routes of Nest's router may count as unserved.
+   */
   withoutModule(moreProblems: readonly string[]): void {
-    const isUnserved = ({ route }: RouteAnalysis): boolean =>
-      !this.container.httpAdapter && route.transport === 'http';
+    const hasHttp = this.container.httpAdapter !== undefined;
     fail([
-      ...byFinding(this.covered(), (route) => problemsOf(route, isUnserved(route.analysis))),
+      ...linesOf(this.covered(), (route) => problemsOf(route, !hasHttp && route.setup.binder === 'router')),
       ...unenforcedDecorators(this.registry, this.registry.all(), this.settings).problems,
       ...moreProblems,
     ]);
@@ -74,22 +78,20 @@ export class BootCheck {
     return (
       !httpAdapter &&
       !opensSockets &&
-      !routes.some(({ analysis }) => analysis.bound && analysis.route.transport === 'rpc')
+      !routes.some(({ analysis, setup }) => analysis.bound && !setup.needsHttp && !setup.isServedByLibrary)
     );
   }
 
   private routeProblems(routes: readonly CoveredRoute[]): string[] {
     const [isScript, hasHttp] = [this.isScript(routes), this.container.httpAdapter !== undefined];
-    return byFinding(routes, (route) => {
-      const { transport } = route.analysis.route;
-      const needsHttp = transport === 'http' || transport === 'graphql';
-      return problemsOf(route, (isScript && transport !== 'other') || (needsHttp && !hasHttp));
-    });
+    return linesOf(routes, (route) =>
+      problemsOf(route, route.setup.needsHttp ? !hasHttp : isScript && !isLibraryHandler(route)),
+    );
   }
 
   private warn(routes: readonly CoveredRoute[], more: readonly string[] = []): void {
     const cacheWarningOf = sharedCacheWarnings(this.container);
-    const lines = byFinding(routes, (route) => [
+    const lines = linesOf(routes, (route) => [
       route.warning,
       droppedGuardWarning(route.analysis),
       cacheWarningOf?.(route),
@@ -105,7 +107,7 @@ export function fail(problems: readonly string[]): void {
   if (problems.length) throw bootError(...problems);
 }
 
-const isLibraryHandler = ({ analysis }: CoveredRoute): boolean => analysis.route.transport === 'other';
+const isLibraryHandler = ({ setup }: CoveredRoute): boolean => setup.isServedByLibrary === true;
 
 function problemsOf(route: CoveredRoute, isUnserved: boolean): (string | undefined)[] {
   const { problems, missingGuardProblem, bound, policy } = route.analysis;
@@ -134,19 +136,19 @@ function droppedGuardWarning(analysis: RouteAnalysis): string | undefined {
   return `it overrides a method that has @UseGuards(${unique(dropped.map(guardNameOf)).join(', ')}), and Nest does not pass that on. Write it here too, or mark the method @Public().`;
 }
 
-/** One line for each finding, which begins with all the routes that it holds for. */
-function byFinding(
+/** One line for each problem or warning, which begins with all the routes that it holds for. */
+function linesOf(
   routes: readonly CoveredRoute[],
   find: (route: CoveredRoute) => (string | undefined)[],
 ): string[] {
   const places = new Map<string, string[]>();
   for (const covered of routes) {
-    for (const finding of find(covered)) {
-      if (finding === undefined) continue;
+    for (const text of find(covered)) {
+      if (text === undefined) continue;
       const { route } = covered.analysis;
       const name = handlerNameOf(route);
-      append(places, finding, route.label === name ? name : `${name} (${route.label})`);
+      append(places, text, route.label === name ? name : `${name} (${route.label})`);
     }
   }
-  return [...places].map(([finding, names]) => `${names.join(', ')}: ${finding}`);
+  return [...places].map(([text, names]) => `${names.join(', ')}: ${text}`);
 }

@@ -18,10 +18,10 @@ import { describeRequirement } from '../policy/requirement.js';
 
 const GATEWAY_HOOKS = ['afterInit', 'handleConnection', 'handleDisconnect'];
 
-interface Finding {
+interface Mistake {
   readonly line: string;
-  /** Whether a caller may be getting in. If so it stops the boot, and otherwise it is a warning. */
-  readonly isOpen: boolean;
+  /** True if a caller may be getting in. Otherwise the line is only a warning. */
+  readonly stopsBoot: boolean;
 }
 
 /** Finds guards and requirements that are written on methods and classes for which nothing runs a guard. */
@@ -40,7 +40,7 @@ export function unenforcedDecorators(
     );
     return enforced.has(useOrGuards);
   };
-  const findings = registry.classes.flatMap(({ handlerClass }) => {
+  const mistakes = registry.classes.flatMap(({ handlerClass }) => {
     if (isLibraryGuarded(handlerClass, settings)) return [];
     const registrations = registry.registrationsOf(handlerClass.prototype);
     const others = [...handlerClass.methods.keys()].filter(
@@ -51,8 +51,8 @@ export function unenforcedDecorators(
       ? onMethods
       : onMethods.concat(onClass(handlerClass, routes) ?? []);
   });
-  const lines = (isOpen: boolean): string[] =>
-    unique(findings.filter((one) => one.isOpen === isOpen).map(({ line }) => line));
+  const lines = (stopsBoot: boolean): string[] =>
+    unique(mistakes.filter((one) => one.stopsBoot === stopsBoot).map(({ line }) => line));
   return { problems: lines(true), warnings: lines(false) };
 }
 
@@ -60,7 +60,7 @@ function onMethod(
   handlerClass: HandlerClass,
   method: string,
   isEnforced: (useOrGuards: unknown) => boolean,
-): Finding | undefined {
+): Mistake | undefined {
   const { type, decoratedTypes, isController, methods } = handlerClass;
   const [handler, [own]] = [methods.get(method), methodTargets(handlerClass, method)];
   if (!handler || !own || !restricts(own)) return undefined;
@@ -73,7 +73,7 @@ function onMethod(
   const name = `${type.name}.${method}`;
   if (GATEWAY_HOOKS.includes(method) && decoratedTypes.some(gatewayPathOn)) {
     const line = `${name}: Nest runs no guard on this hook. Move the guard and its requirements to the class, where they cover the handshake.`;
-    return { line, isOpen: true };
+    return { line, stopsBoot: true };
   }
   const line = `${name}: no guard would enforce ${describe([left])}, as this method is not a route. Move it to the route that calls the method.`;
   const isServed = mayBeServed(handler) || mayBeServed(type);
@@ -83,11 +83,11 @@ function onMethod(
       !isController && (isServed || left.guards.some(definitionOf))
         ? `${line} ${LIBRARY_GUARDED_ADVICE}`
         : line,
-    isOpen: !isNestHandler(handler) && (isServed || left.uses.some(isRequirement)),
+    stopsBoot: !isNestHandler(handler) && (isServed || left.uses.some(isRequirement)),
   };
 }
 
-function onClass(handlerClass: HandlerClass, routes: readonly RouteAnalysis[]): Finding | undefined {
+function onClass(handlerClass: HandlerClass, routes: readonly RouteAnalysis[]): Mistake | undefined {
   const { type, decoratedTypes, module, isController, methods } = handlerClass;
   const isModule = type === module?.metatype;
   const targets = methods.size || isModule ? beforePublic(classTargets(handlerClass)) : [];
@@ -95,17 +95,17 @@ function onClass(handlerClass: HandlerClass, routes: readonly RouteAnalysis[]): 
   const hasRequirement = targets.some(({ uses }) => uses.some(isRequirement));
   if (isModule) {
     const line = `${type.name}: Nest does not apply ${describe(targets)} on a module to its routes. Move it to the controllers, or set \`defaultGuard\` in GatehouseModule.`;
-    const isOpen = routes.some(
+    const stopsBoot = routes.some(
       ({ route, isGuarded, isPublic }) =>
         route.handlerClass.module === module && !isPublic && (hasRequirement || !isGuarded),
     );
-    return { line, isOpen };
+    return { line, stopsBoot };
   }
   const handlers = [...methods.values()].filter((handler) => !isNestHandler(handler));
   const isServed = handlers.some(mayBeServed) || (handlers.length > 0 && decoratedTypes.some(mayBeServed));
   const isService = !isController && handlers.length === methods.size;
   const line = `${type.name}: no guard would enforce ${describe(targets)}, as this class has no route. Move it to the routes that call the class. ${LIBRARY_GUARDED_ADVICE}`;
-  return { line, isOpen: isServed || (hasRequirement && isService) };
+  return { line, stopsBoot: isServed || (hasRequirement && isService) };
 }
 
 function describe(targets: readonly DecoratedTarget[]): string {

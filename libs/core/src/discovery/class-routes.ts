@@ -1,6 +1,6 @@
 import { append } from '../kit/index.js';
 import type { HandlerClass } from '../nest/handler-classes.js';
-import { carriesMetadataOf, parameterTypesOf } from '../nest/metadata.js';
+import { parameterTypesOf } from '../nest/metadata.js';
 import { handlerNameOf, type Route, type TransportName } from '../policy/route.js';
 import { classTargets, methodTargets, mixinTargets, type DecoratedTarget } from './decorated-targets.js';
 import type { BoundHandler, RouteAnalysis } from './route-analysis.js';
@@ -78,27 +78,6 @@ export class ClassRoutes {
     const copies = { original: this.originalOf(route.method), wrappers: bound?.wrappers, isOtherProvider };
     const onMethod = methodTargets(this.handlerClass, route.method, copies);
     return onMethod.concat(mixinTargets(this.handlerClass, onMethod[0] as DecoratedTarget), onClass);
-  }
-
-  /** Which method a function is, though it may have been bound, wrapped or proxied. `givenName` is the binder's name for it. */
-  methodOf(instance: object, callback: object, givenName?: unknown): string | undefined {
-    const { methods } = this.handlerClass;
-    const name = String(Reflect.get(callback, 'name')).replace(/^(bound )+/, '');
-    if (methods.get(name) === callback) return name;
-    const tests: ((method: string, handler: object) => boolean)[] = [
-      (_method, handler) => handler === callback,
-      (method) => Reflect.getOwnPropertyDescriptor(instance, method)?.value === callback,
-      (_method, handler) => carriesMetadataOf(handler, callback),
-      (method) => method === name,
-      (method) => method === givenName,
-    ];
-    for (const test of tests) {
-      const found = [...methods]
-        .filter(([method, handler]) => test(method, handler))
-        .map(([method]) => method);
-      if (found.length) return found.includes(name) ? name : found[0];
-    }
-    return undefined;
   }
 
   /**

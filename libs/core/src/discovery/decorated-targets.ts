@@ -22,7 +22,7 @@ export interface DecoratedTarget {
 }
 
 /** Where else a method's guards and decorators may be, besides under its name and on its function. */
-export interface MethodCopies {
+interface MethodCopies {
   /** The method from which a decorator cloned it. */
   readonly original?: string;
   /** Functions that Nest calls in its place. */
@@ -85,7 +85,7 @@ export function classTargets({
 }: HandlerClass): DecoratedTarget[] {
   const typesByPrototype = new Map<unknown, object[]>(lineage(prototype).map((link) => [link, []]));
   const known = [...decoratedTypes, ...prototypes.map(({ constructor }) => constructor)].flatMap(lineage);
-  // The instance may have been made through any of these proxies, so their requirements hold, and their `@Public()` does not.
+  // Nothing tells which proxy made the instance. So the requirements of every proxy apply, and their `@Public()` is ignored.
   const possible = isTypeKnown ? [] : decoratedProxiesOf(prototype).filter((type) => !known.includes(type));
   const usesOf = (type: object) =>
     possible.includes(type) ? usesOn(type).filter(isRequirement) : usesOn(type);

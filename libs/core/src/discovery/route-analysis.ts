@@ -12,7 +12,7 @@ export interface BoundHandler {
   /** Functions that are called in the method's place, and that have guards or requirements of their own. */
   readonly wrappers: object[];
   /** Whether some server runs it with none of Gatehouse's guards. */
-  isOpen: boolean;
+  runsUnguarded: boolean;
   /** The guards that Nest would not run on it, each with a fix. */
   readonly problems: string[];
 }
@@ -54,7 +54,9 @@ export class RouteAnalysis {
       ? [UNRECOGNISED]
       : written.problems.concat(this.missingGuardProblem ?? [], setUpProblems);
     const code = isUnrecognised ? 'unsupported_context' : 'verifier_unavailable';
-    const fault = this.problems.length ? ({ code, detail: this.problems.join(' ') } as const) : undefined;
+    const setupProblem = this.problems.length
+      ? ({ code, detail: this.problems.join(' ') } as const)
+      : undefined;
     this.policy = {
       route,
       verifierGroups,
@@ -62,7 +64,7 @@ export class RouteAnalysis {
       checks,
       requirements: inJudgingOrder(requirements),
       optional,
-      fault,
+      setupProblem,
     };
   }
 
@@ -155,10 +157,10 @@ function readTargets(targets: readonly DecoratedTarget[]): Written {
     if (target.droppedGuards) written.droppedGuards.push(...target.droppedGuards);
     if (written.isPublic) continue;
     for (const guard of target.guards) if (definitionOf(guard)) written.inForce.push(guard);
-    for (const { says } of target.uses) {
-      if (says === 'public') written.isPublic = true;
-      else if (says === 'optional') written.optional = true;
-      else written.requirements.push(says);
+    for (const { rule } of target.uses) {
+      if (rule === 'public') written.isPublic = true;
+      else if (rule === 'optional') written.optional = true;
+      else written.requirements.push(rule);
     }
     const problem = contradictionOn(target);
     if (problem) written.problems.push(problem);

@@ -37,7 +37,7 @@ export interface RouteGuards {
 }
 
 /** What decides the guards of a route. */
-export interface GuardInputs {
+interface GuardInputs {
   readonly module: NestModule | undefined;
   readonly transport: TransportName;
   /** The guards on the route's methods and classes, the outermost first. */

@@ -2,6 +2,7 @@ import type { ExecutionContext } from '@nestjs/common';
 import { append } from '../kit/index.js';
 import type { Container } from '../nest/container.js';
 import { handlerClassOf, type HandlerClass, type NestModule } from '../nest/handler-classes.js';
+import { methodOf, recordCopies } from '../nest/handler-methods.js';
 import { guardsOn } from '../nest/metadata.js';
 import type { HandlerBinding } from '../patches/guard-list.patch.js';
 import { decoratorUseCount, requirementsIn, usesOn } from '../policy/decorator-uses.js';
@@ -67,7 +68,9 @@ export class RouteRegistry {
       [this.phase, this.revision] = ['routing', undefined];
     const owner = this.classOfInstance(instance, module);
     if (!owner) return undefined;
-    const method = binder === 'router' ? String(name) : owner.methodOf(instance, callback, name);
+    const method =
+      binder === 'router' ? String(name) : methodOf(owner.handlerClass, callback, instance, name);
+    if (method !== undefined) recordCopies(owner.handlerClass, method, instance, callback);
     const candidates = method === undefined ? owner.entries : owner.entriesOf(method);
     const setup = this.setups.find(
       (one) =>
@@ -83,7 +86,7 @@ export class RouteRegistry {
     if (known) return known;
     const owner = this.classOfInstance(Object.create(prototype) as object);
     if (!owner) return undefined;
-    const method = owner.methodOf(owner.handlerClass.instance, callback);
+    const method = methodOf(owner.handlerClass, callback);
     const routes = owner.entriesOf(method).flatMap(({ route }) => (route.handler ? route : []));
     const route = routes.find(({ transport }) => transport === context.getType()) ?? routes[0];
     return this.noteBound(owner.entryAt(route?.transport ?? 'other', method), callback);
@@ -108,8 +111,8 @@ export class RouteRegistry {
     return entry.owner.targetsOf(entry, (prototype) => this.providedPrototypes.has(prototype));
   }
 
-  setupOf(route: Route): TransportSetup | undefined {
-    return this.setups.find(({ transport }) => transport.name === route.transport);
+  setupOf(route: Route): TransportSetup {
+    return this.setups.find(({ transport }) => transport.name === route.transport) as TransportSetup;
   }
 
   /** The routes of each transport. */
@@ -122,7 +125,7 @@ export class RouteRegistry {
   private analyse(entry: RouteEntry, called?: object): RouteAnalysis {
     const { route } = entry;
     const { handlerClass, transport } = route;
-    const serverGuards = this.setupOf(route)?.serverGuardsOf?.(route, this.container);
+    const serverGuards = this.setupOf(route).serverGuardsOf?.(route, this.container);
     const isAnyMethod = route.method === undefined && route.kind !== 'handshake';
     return new RouteAnalysis(entry, this.targetsOf(entry), {
       settings: this.settings,
@@ -143,7 +146,7 @@ export class RouteRegistry {
   }
 
   private noteBound(entry: RouteEntry, callback: object): RouteEntry {
-    entry.bound ??= { wrappers: [], isOpen: false, problems: [] };
+    entry.bound ??= { wrappers: [], runsUnguarded: false, problems: [] };
     if (callback === entry.route.handler) return entry;
     const byPrototype = this.byCallback.get(callback) ?? new Map<object, RouteEntry>();
     this.byCallback.set(callback, byPrototype.set(entry.route.handlerClass.prototype, entry));
@@ -157,17 +160,17 @@ export class RouteRegistry {
   /** The instance may be the one of a single request, or one that a library has made by itself. */
   private classOfInstance(instance: object, module?: NestModule): ClassRoutes | undefined {
     this.rescanIfChanged();
-    const twins = this.byPrototype.get(Reflect.getPrototypeOf(instance) ?? {});
-    if (!twins) {
+    const registrations = this.byPrototype.get(Reflect.getPrototypeOf(instance) ?? {});
+    if (!registrations) {
       const handlerClass = handlerClassOf(instance);
       return handlerClass && this.read(handlerClass);
     }
     return (
-      twins.find(({ handlerClass }) => handlerClass.instance === instance) ??
-      twins.find(({ handlerClass }) => handlerClass.module === module && handlerClass.isController) ??
-      twins.find(({ handlerClass }) => handlerClass.module === module) ??
-      twins.find(({ handlerClass }) => handlerClass.isController) ??
-      twins[0]
+      registrations.find(({ handlerClass }) => handlerClass.instance === instance) ??
+      registrations.find(({ handlerClass }) => handlerClass.module === module && handlerClass.isController) ??
+      registrations.find(({ handlerClass }) => handlerClass.module === module) ??
+      registrations.find(({ handlerClass }) => handlerClass.isController) ??
+      registrations[0]
     );
   }
 
@@ -190,11 +193,11 @@ export class RouteRegistry {
       [...module.controllers.values(), ...module.providers.values()].flatMap((provider) => {
         const instance: unknown = provider.isAlias ? undefined : provider.instance;
         if (typeof instance !== 'object' || instance === null) return [];
-        const twins = this.byPrototype.get(Reflect.getPrototypeOf(instance) ?? {}) ?? [];
+        const registrations = this.byPrototype.get(Reflect.getPrototypeOf(instance) ?? {}) ?? [];
         const known =
-          twins.find(({ handlerClass }) => handlerClass.provider === provider) ??
+          registrations.find(({ handlerClass }) => handlerClass.provider === provider) ??
           // A factory may have had its instance bound before Nest knew of it.
-          twins.find(({ handlerClass }) => !handlerClass.provider);
+          registrations.find(({ handlerClass }) => !handlerClass.provider);
         if (keepsControllers && known && isUnchangedController(known.handlerClass)) return known;
         const handlerClass = handlerClassOf(instance, provider, module);
         return handlerClass ? this.read(handlerClass, known) : [];
@@ -226,10 +229,10 @@ function isUnchangedController({ isController, prototype, methods }: HandlerClas
 function addsRules(callback: object, { readFrom, uses, guards }: DecoratedTarget): boolean {
   if (readFrom.includes(callback)) return false;
   // Compared by value, because a request-scoped instance may be decorated anew for each request.
-  const said = uses.map(({ says }) => JSON.stringify(says));
+  const known = uses.map(({ rule }) => JSON.stringify(rule));
   const definitions = guards.map(definitionOf);
   return (
-    requirementsIn(usesOn(callback)).some((requirement) => !said.includes(JSON.stringify(requirement))) ||
+    requirementsIn(usesOn(callback)).some((requirement) => !known.includes(JSON.stringify(requirement))) ||
     guardsOn(callback).some((guard) => definitionOf(guard) && !definitions.includes(definitionOf(guard)))
   );
 }

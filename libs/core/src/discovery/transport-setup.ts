@@ -25,6 +25,10 @@ export interface TransportSetup {
   readonly transport: Transport;
   /** Who binds its handlers. */
   readonly binder: Binder;
+  /** Whether its routes are served only by an application that has an HTTP adapter. */
+  readonly needsHttp?: boolean;
+  /** Whether another library serves its routes. That may bind them in any hook, and in an application with no server. */
+  readonly isServedByLibrary?: boolean;
   /** Whether the application's global Gatehouse guards apply even where Nest leaves global guards out. */
   readonly keepsGlobalGuards?: boolean;
 

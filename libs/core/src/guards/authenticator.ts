@@ -27,7 +27,7 @@ import { refusalHeaders } from '../request/refusal-headers.js';
 import { CALL, type UserHolder } from '../request/transport.js';
 import { callOfRequest } from '../transports/http/http.transport.js';
 import { HandshakeView } from '../views/handshake.view.js';
-import { httpError, sendableHeaders } from '../views/http-answers.js';
+import { httpError, refusalAsHttpError, sendableHeaders } from '../request/answers.js';
 import { rawRequestOf } from '../views/raw-request.js';
 import { uncalledGuardsOf } from './define-guard.js';
 import type { GatehouseGuard } from './gatehouse.guard.js';
@@ -45,6 +45,12 @@ export interface AuthenticatorMiddlewareOptions {
   readonly scopes?: readonly string[];
   /** The caller needs one of these, as with `@RequireRole`. */
   readonly roles?: readonly (string | number)[];
+}
+
+/** The policy of a list of guards is found by following `next` for each, so that a list written inline is known again. */
+interface PolicyCache {
+  readonly next: WeakMap<object, PolicyCache>;
+  policy?: Promise<RoutePolicy>;
 }
 
 const GUARDS_RULE = is.rule(
@@ -67,7 +73,7 @@ const GUARDS_RULE = is.rule(
  */
 @Injectable()
 export class Authenticator implements OnModuleInit {
-  private readonly policies = new WeakMap<object, Promise<RoutePolicy>>();
+  private readonly policies: PolicyCache = { next: new WeakMap() };
   /** The policy of each middleware made so far, for the boot to check. Undefined once it has. */
   private unchecked: (() => Promise<RoutePolicy>)[] | undefined = [];
 
@@ -82,11 +88,15 @@ export class Authenticator implements OnModuleInit {
     request: object,
     guard?: Guards,
   ): Promise<{ principal: Principal; user: User }> {
-    const policy = this.policies.get(guard ?? this) ?? this.policyFor('authenticate', { guard })();
-    this.policies.set(guard ?? this, policy);
-    const { refusal, principal, user } = await this.decide(await policy, request);
-    // Marked as the http-errors package does, so that Nest answers with its status if a route lets it through.
-    if (refusal) throw Object.assign(refusal, { statusCode: refusal.status, expose: true });
+    let cache = this.policies;
+    for (const key of [guard ?? this].flat().map(Object) as object[]) {
+      if (!cache.next.has(key)) cache.next.set(key, { next: new WeakMap() });
+      cache = cache.next.get(key) as PolicyCache;
+    }
+    cache.policy ??= this.policyFor('authenticate', { guard })();
+    const decision = await this.decide(await cache.policy, request);
+    const { refusal, principal, user } = decision;
+    if (refusal) throw refusalAsHttpError(refusal, refusalHeaders(refusal, decision));
     return { principal: principal as Principal, user: user as User };
   }
 
@@ -118,7 +128,13 @@ export class Authenticator implements OnModuleInit {
   async onModuleInit(): Promise<void> {
     const policies = await Promise.all((this.unchecked ?? []).map((policyOf) => policyOf()));
     this.unchecked = undefined;
-    fail(unique(policies.flatMap(({ route, fault }) => (fault ? `${route.label}: ${fault.detail}` : []))));
+    fail(
+      unique(
+        policies.flatMap(({ route, setupProblem }) =>
+          setupProblem ? `${route.label}: ${setupProblem.detail}` : [],
+        ),
+      ),
+    );
   }
 
   /** Checks the options now. The policy is built on first use, as the verifiers may not exist yet. */
@@ -143,7 +159,7 @@ export class Authenticator implements OnModuleInit {
     });
     const given = [options.guard ?? []].flat();
     const uncalled = uncalledGuardsOf(label, given);
-    // There is always a requirement, even an empty one, so that a verifier's `ignores` never admits an unnamed caller.
+    // There is always a requirement, even an empty one, so that a verifier's `ignores` never admits an anonymous caller.
     const requirements: Requirement[] = [{ kind: 'allScopes', names: [...(options.scopes ?? [])] }];
     if (options.roles)
       requirements.push({ kind: 'anyRole', names: options.roles.map((role) => String(idText(role))) });
@@ -175,7 +191,7 @@ export class Authenticator implements OnModuleInit {
         ...verifiers,
         requirements,
         optional: false,
-        fault: detail ? { code: 'verifier_unavailable', detail } : undefined,
+        setupProblem: detail ? { code: 'verifier_unavailable', detail } : undefined,
       };
     };
     let policy: Promise<RoutePolicy> | undefined;

@@ -49,7 +49,8 @@ function userOf(context: ExecutionContext): unknown {
 
 export function principalOf(context: ExecutionContext): Principal | undefined {
   const holder = holderOfCaller(context);
-  const admission = holder?.[CALL]?.admissionAt(context);
+  const { [CALL]: call } = holder ?? {};
+  const admission = call?.admissionAt(context);
   return admission ? admission.principal : principalOn(holder);
 }
 

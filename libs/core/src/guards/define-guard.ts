@@ -61,10 +61,10 @@ export function AnyOf(...guards: Type<GatehouseGuard>[]): Type<GatehouseGuard> {
 }
 
 /** `guards`, and the members of any `AnyOf` among them. Throws if one is already known to have a `canActivate` of its own. */
-export function uncalledGuardsOf(user: string, guards: readonly Type[]): Type[] {
+export function uncalledGuardsOf(usedBy: string, guards: readonly Type[]): Type[] {
   const all = guards.flatMap((guard) => [guard, ...(definitionOf(guard)?.members ?? [])]);
   const withLogic = all.find((guard) => hasOwnLogic(guard));
-  if (withLogic) throw new TypeError(ownLogicProblem(user, withLogic, true));
+  if (withLogic) throw new TypeError(ownLogicProblem(usedBy, withLogic, true));
   return all;
 }
 
@@ -73,6 +73,6 @@ export function guardProviders(guard: Type<GatehouseGuard>): Provider[] {
   // `overrideGuard` replaces only a guard that some class uses.
   @Injectable()
   @UseGuards(guard)
-  class GuardUser {}
-  return [guard, GuardUser];
+  class ClassWithGuard {}
+  return [guard, ClassWithGuard];
 }

@@ -14,7 +14,7 @@ import { markWithThisCopy } from '../nest/copies.js';
 import { IMPLICIT } from '../policy/guard-definition.js';
 import { ONLY_ENFORCES } from '../policy/own-logic.js';
 import { RouteTag } from '../request/route-tag.js';
-import { httpError } from '../views/http-answers.js';
+import { httpError } from '../request/answers.js';
 
 const MODULES = Symbol('gatehouse.modules');
 const CONFIG = Symbol('gatehouse.config');

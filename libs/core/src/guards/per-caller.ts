@@ -41,7 +41,7 @@ export function PerCaller<Interceptor extends Type>(interceptor: Interceptor): I
   return subclasses.get(interceptor) as Interceptor;
 }
 
-/** Undefined, which turns caching off, for a user whom some other guard has named. */
+/** Undefined, which turns caching off, for a user whom another library's guard has authenticated. */
 function keyForCaller(key: string, context: ExecutionContext): string | undefined {
   const holder = holderOfCaller(context);
   const call = holder?.[CALL];
@@ -49,7 +49,7 @@ function keyForCaller(key: string, context: ExecutionContext): string | undefine
   if (!principal) return holder && holder.user === undefined ? `${storeKey('caller')}:${key}` : undefined;
   // Two verifiers, issuers or signing keys may use one `sub` for different callers. What a caller may do can change the reply.
   const { policy, caller } = call?.admissionAt(context) ?? call?.latestAdmission ?? {};
-  const verifier = [policy?.route.label, policy?.verifiers.indexOf(caller?.author as Verifier)];
+  const verifier = [policy?.route.label, policy?.verifiers.indexOf(caller?.verifierOrCheck as Verifier)];
   const { scheme, iss, authType, accessKeyId, sub, tenantId, scopes, roles } = principal;
   return `${storeKey('caller', JSON.stringify([verifier, scheme, iss, authType, accessKeyId, sub, tenantId, scopes, roles]))}:${key}`;
 }

@@ -1,5 +1,6 @@
 import type { ExecutionContext } from '@nestjs/common';
 import { lineage } from '../nest/handler-classes.js';
+import { methodIn } from '../nest/handler-methods.js';
 import { isPublicUse, usesOn } from '../policy/decorator-uses.js';
 
 /**
@@ -9,10 +10,11 @@ import { isPublicUse, usesOn } from '../policy/decorator-uses.js';
 export function isPublicRoute(context: ExecutionContext): boolean {
   const [type, handler] = [context.getClass<unknown>(), context.getHandler()];
   const prototypes = lineage(type.prototype as object);
-  const defining = prototypes.find((prototype) => Object.hasOwn(prototype, handler.name));
+  const method = methodIn(context);
+  const defining = method && prototypes.find((prototype) => Object.hasOwn(prototype, method));
   const uses = [
     ...usesOn(handler).filter(({ target }) => prototypes.includes(target)),
-    ...(defining ? usesOn(defining, handler.name) : []),
+    ...(defining ? usesOn(defining, method) : []),
     ...lineage(type).flatMap((link) => usesOn(link)),
   ];
   return uses.some(isPublicUse);

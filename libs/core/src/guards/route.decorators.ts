@@ -7,10 +7,10 @@ import { RequirementGuard } from './gatehouse.guard.js';
 
 type RouteDecorator = ClassDecorator & MethodDecorator;
 
-function waiving(says: 'public' | 'optional'): RouteDecorator {
+function publicOrOptional(rule: 'public' | 'optional'): RouteDecorator {
   return (target: object, method?: string | symbol, descriptor?: PropertyDescriptor) => {
     markWithThisCopy(typeof target === 'function' ? target : target.constructor);
-    recordUse(says, target, method, descriptor?.value as object | undefined);
+    recordUse(rule, target, method, descriptor?.value as object | undefined);
   };
 }
 
@@ -66,10 +66,10 @@ export function RequireDpop(): RouteDecorator {
 
 /** Switches off the Gatehouse guards and requirements of the class, its ancestors and the application. A guard on a method still applies in a public class. */
 export function Public(): RouteDecorator {
-  return waiving('public');
+  return publicOrOptional('public');
 }
 
 /** Admits a caller with no credential, never one with a bad credential. Requirements still need a caller. */
 export function OptionalAuth(): RouteDecorator {
-  return waiving('optional');
+  return publicOrOptional('optional');
 }

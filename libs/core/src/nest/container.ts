@@ -15,7 +15,7 @@ export interface MessageServer {
 }
 
 /** A guard that the application runs everywhere. */
-export interface GlobalGuard {
+interface GlobalGuard {
   /** For a request-scoped guard, a placeholder. */
   readonly instance: unknown;
   readonly isSingleton: boolean;
@@ -79,9 +79,13 @@ export class Container {
     return unique(instances).filter((instance) => instance !== undefined && instance !== null);
   }
 
-  /** Every provided verifier, even one whose guard only the application's own code calls. */
+  /** Every provided verifier, even one whose guard only the application's own code calls. A provider may hold a list of them. */
   verifiers(): Verifier[] {
-    return unique(this.providers().map(({ instance }): unknown => instance)).filter(looksLikeVerifier);
+    return unique(
+      this.providers()
+        .flatMap(({ instance }): unknown => instance)
+        .filter(looksLikeVerifier),
+    );
   }
 
   isRequestScoped(token: InjectionToken): boolean {

@@ -2,7 +2,8 @@ import { RequestMethod } from '@nestjs/common';
 
 /**
  * Nest's private metadata keys. They are spelt out, so that the optional packages that define them need not be
- * installed; the boot self-test checks each against the decorator that writes it.
+ * installed; the boot self-test checks each that decides whether a route is found, or is guarded, against the
+ * decorator that writes it.
  */
 const KEYS = {
   guards: '__guards__',
@@ -112,7 +113,7 @@ export function patternOn(handler: object): unknown {
   return read(KEYS.pattern, handler);
 }
 
-/** The one transport on which a message handler listens, if it names one. */
+/** The member of Nest's `Transport` enum, such as Kafka, to which a message handler is limited, if it names one. */
 export function transportIdOn(handler: object): unknown {
   return read(KEYS.transport, handler);
 }

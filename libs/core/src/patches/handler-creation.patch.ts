@@ -19,7 +19,7 @@ export type Binder = 'router' | 'external' | 'server';
 type Handler = (...args: unknown[]) => unknown;
 
 /** The handler that Nest is creating at this moment. */
-export interface HandlerCreation {
+interface HandlerCreation {
   readonly binder: Binder;
   /** The method's name. A package other than Nest's router may have made it up. */
   readonly name: unknown;

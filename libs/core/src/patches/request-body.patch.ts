@@ -9,7 +9,10 @@ import { Patch } from './patch.js';
 new Patch('record the body of a request', () => {
   const stream = new Readable({ read: () => undefined });
   const seen: unknown[] = [];
-  onChunks(stream, (chunk) => seen.push(chunk?.toString()) < 0);
+  onChunks(stream, (chunk) => {
+    seen.push(chunk?.toString());
+    return false;
+  });
   stream.push('a');
   stream.push(null);
   return seen.join() === 'a,' && hasEnded(stream) && String(stream.read()) === 'a';

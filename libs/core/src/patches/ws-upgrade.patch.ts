@@ -36,10 +36,10 @@ export function beforeUpgrade(
     const drop = (): void => void socket.destroy();
     socket.on('error', drop);
     judge(request, socket)
-      .then((welcome) => {
-        if (!welcome) return;
+      .then((onAccepted) => {
+        if (!onAccepted) return;
         upgrade(request, socket, head, (client) => {
-          welcome(client);
+          onAccepted(client);
           done(client, request);
         });
       })

@@ -3,7 +3,7 @@ import type { Requirement } from './requirement.js';
 
 /** One use of one of Gatehouse's decorators. */
 export interface DecoratorUse {
-  readonly says: Requirement | 'public' | 'optional';
+  readonly rule: Requirement | 'public' | 'optional';
   /** The class or prototype on which it was written. */
   readonly target: object;
   /** The method's function at that moment. A decorator above it may since have replaced the function. */
@@ -26,12 +26,12 @@ export function decoratorUseCount(): number {
  * function. The record on the function goes wherever the function or its metadata is copied, as Nest's guards do.
  */
 export function recordUse(
-  says: DecoratorUse['says'],
+  rule: DecoratorUse['rule'],
   target: object,
   method?: string | symbol,
   handler?: object,
 ): void {
-  const use: DecoratorUse = { says, target, handler };
+  const use: DecoratorUse = { rule, target, handler };
   count++;
   Reflect.defineMetadata(USES, usesOn(target, method).concat(use), target, method as string);
   if (handler) Reflect.defineMetadata(USES, usesOn(handler).concat(use), handler);
@@ -60,14 +60,14 @@ export function decoratedProxiesOf(prototype: object): readonly object[] {
 }
 
 /** Whether a use demands something of the caller, unlike `@Public()` and `@OptionalAuth()`. */
-export function isRequirement(use: DecoratorUse): use is DecoratorUse & { readonly says: Requirement } {
-  return typeof use.says !== 'string';
+export function isRequirement(use: DecoratorUse): use is DecoratorUse & { readonly rule: Requirement } {
+  return typeof use.rule !== 'string';
 }
 
-export function isPublicUse({ says }: DecoratorUse): boolean {
-  return says === 'public';
+export function isPublicUse({ rule }: DecoratorUse): boolean {
+  return rule === 'public';
 }
 
 export function requirementsIn(uses: readonly DecoratorUse[]): Requirement[] {
-  return uses.filter(isRequirement).map(({ says }) => says);
+  return uses.filter(isRequirement).map(({ rule }) => rule);
 }

@@ -14,7 +14,7 @@ export interface VerifierProvider {
 
 /** What a Gatehouse guard class stands for. The guard itself has no logic: it enforces the policy of its route. */
 export interface GuardDefinition {
-  /** `authenticate` is any one of some verifiers. `check` follows authentication, and names no caller. */
+  /** `authenticate` is any one of some verifiers. `check` follows authentication, and gives no principal. */
   readonly kind: 'authenticate' | 'check';
   readonly providers: readonly VerifierProvider[];
   /** For `AnyOf`: the guard classes that it stands for, and that are therefore never called. */
@@ -25,7 +25,7 @@ export interface GuardDefinition {
 export const DEFINITION = Symbol('gatehouse.definition');
 /** A static member of the guards that Gatehouse adds by itself, which are no part of what the user wrote. */
 export const IMPLICIT = Symbol('gatehouse.implicit');
-/** A member of a guard that enforces the policy itself and must see the refusals too, as a rate limit must. */
+/** Marks the throttler guard. It enforces the policy itself, and runs first, so that it counts refused calls too. */
 export const COUNTS_REFUSALS = Symbol('gatehouse.countsRefusals');
 
 /** The class of a guard, which may be given as a class or as an instance. */

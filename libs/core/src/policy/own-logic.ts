@@ -53,14 +53,14 @@ export async function inspectWithNest(guard: Type, { modules }: Container): Prom
   return hasOwnLogic(guard);
 }
 
-/** What is wrong with leaving a guard uncalled, given what `hasOwnLogic` says of it. `user` is such as `AnyOf(A, B)`. */
+/** What is wrong with leaving a guard uncalled, given what `hasOwnLogic` says of it. `usedBy` is such as `AnyOf(A, B)`. */
 export function ownLogicProblem(
-  user: string,
+  usedBy: string,
   { name }: Type,
   hasLogic: boolean | undefined,
 ): string | undefined {
   if (hasLogic === false) return undefined;
   return hasLogic
-    ? `${user} would skip the canActivate of ${name}. Give it the guard that ${name} extends, and move that logic into a guard of its own.`
-    : `${user} cannot construct ${name} to see whether it has a canActivate of its own. Provide the dependencies of ${name} in a module, or use the guard that it extends.`;
+    ? `${usedBy} would skip the canActivate of ${name}. Give it the guard that ${name} extends, and move that logic into a guard of its own.`
+    : `${usedBy} cannot construct ${name} to see whether it has a canActivate of its own. Provide the dependencies of ${name} in a module, or use the guard that it extends.`;
 }

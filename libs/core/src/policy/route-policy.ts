@@ -5,7 +5,7 @@ import type { Route } from './route.js';
 /** All that must hold for a caller to get in at one route. It is built at boot, from the route's guards and decorators. */
 export interface RoutePolicy {
   readonly route: Route;
-  /** One list for each authenticating guard. In each list, one verifier must name the caller. */
+  /** One list for each authenticating guard. In each list, one verifier must accept a credential. */
   readonly verifierGroups: readonly (readonly Verifier[])[];
   /** The verifiers of all groups, each once, in the order in which they are asked. */
   readonly verifiers: readonly Verifier[];
@@ -15,10 +15,10 @@ export interface RoutePolicy {
   /** Whether `@OptionalAuth()` admits a caller who has no credential. */
   readonly optional: boolean;
   /** A mistake in the set-up that the boot could not stop. Every caller is then refused with this. */
-  readonly fault?: { readonly code: RefusalCode; readonly detail: string };
+  readonly setupProblem?: { readonly code: RefusalCode; readonly detail: string };
 }
 
 /** Whether the policy admits everyone without looking at the request. */
-export function isEmptyPolicy({ verifiers, checks, fault }: RoutePolicy): boolean {
-  return !verifiers.length && !checks.length && !fault;
+export function isEmptyPolicy({ verifiers, checks, setupProblem }: RoutePolicy): boolean {
+  return !verifiers.length && !checks.length && !setupProblem;
 }

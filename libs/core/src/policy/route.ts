@@ -1,6 +1,8 @@
 import type { ExecutionContext } from '@nestjs/common';
 import type { HandlerClass } from '../nest/handler-classes.js';
+import { methodIn } from '../nest/handler-methods.js';
 
+/** `handshake` and `message` are a gateway's. A microservice's handlers are `other`, as are those of libraries. */
 export type RouteKind =
   'http' | 'query' | 'mutation' | 'subscription' | 'field' | 'handshake' | 'message' | 'other';
 
@@ -34,9 +36,8 @@ export function handlerNameOf({
   return method === undefined ? type.name : `${type.name}.${method}`;
 }
 
-/** Whether a context is a call of this route. Its handler may be a bound copy of the method. */
-export function isCallOf(route: Route, context: ExecutionContext): boolean {
+/** Whether a context belongs to this route. Its handler may be a bound or wrapped copy of the method. */
+export function isContextOf(route: Route, context: ExecutionContext): boolean {
   if (route.handlerClass.type.prototype !== context.getClass<unknown>().prototype) return false;
-  const handler = context.getHandler();
-  return route.handler === handler || handler.name === `bound ${String(route.method)}`;
+  return route.handler === context.getHandler() || route.method === methodIn(context);
 }

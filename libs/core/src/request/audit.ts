@@ -3,7 +3,6 @@ import { Injectable } from '@nestjs/common';
 import { callListeners, messageOf, printable, type Refusal } from '../kit/index.js';
 import { handlerNameOf } from '../policy/route.js';
 import { GatehouseRuntime } from '../runtime/gatehouse.runtime.js';
-import type { RateLimitedLog } from '../runtime/rate-limited-log.js';
 import type { Decision } from './decision.js';
 
 /** One decision. It holds no credential. */
@@ -35,11 +34,8 @@ export const AUDIT_CHANNEL = 'gatehouse:audit';
 export class GatehouseAudit {
   private readonly channel = channel(AUDIT_CHANNEL);
   private readonly listeners = new Set<AuditListener>();
-  private readonly log: RateLimitedLog;
 
-  constructor(private readonly runtime: GatehouseRuntime) {
-    this.log = runtime.log;
-  }
+  constructor(private readonly runtime: GatehouseRuntime) {}
 
   /** Returns the function that unsubscribes. A listener that throws or rejects is logged and changes nothing. */
   subscribe(listener: AuditListener): () => void {
@@ -79,7 +75,7 @@ export class GatehouseAudit {
     const { route } = decision.policy;
     if (refusal) {
       const heading = `${refusal.code} on ${route.label}${outcome === 'reported' ? ' (reported only)' : ''}`;
-      this.log.write(
+      this.runtime.log.write(
         refusal.status === 503 ? 'error' : 'warn',
         heading,
         refusal.detail ?? refusal.message,
@@ -101,7 +97,7 @@ export class GatehouseAudit {
       time: this.now(),
     });
     callListeners(this.listeners, event, (error) =>
-      this.log.write('error', 'An audit listener failed', printable(messageOf(error))),
+      this.runtime.log.write('error', 'An audit listener failed', printable(messageOf(error))),
     );
     this.channel.publish(event);
   }

@@ -8,7 +8,7 @@ import {
   type Verifier,
 } from '../kit/index.js';
 import type { RoutePolicy } from '../policy/route-policy.js';
-import { isCallOf } from '../policy/route.js';
+import { isContextOf } from '../policy/route.js';
 import type { GatehouseSettings } from '../runtime/gatehouse.options.js';
 import type { Decision } from './decision.js';
 import { VerifierResult } from './verifier-result.js';
@@ -17,7 +17,7 @@ import { VerifierResult } from './verifier-result.js';
 export class Call {
   /** The decision at each route so far. Only a GraphQL request or a socket meets more than one route. */
   readonly decisions = new Map<RoutePolicy, MaybePromise<Decision>>();
-  /** The latest decision that named a caller and let them in. */
+  /** The latest decision that let an authenticated caller in. */
   latestAdmission: Decision | undefined;
   /** What that decision put in `user`. The application may have replaced it since. */
   exposedUser: unknown;
@@ -35,7 +35,7 @@ export class Call {
 
   /** Asks a verifier, unless it has been asked about this call before. */
   verify(verifier: Verifier): VerifierResult {
-    const known = this.results.find((result) => result.author === verifier);
+    const known = this.results.find((result) => result.verifierOrCheck === verifier);
     if (known) return known;
     const { verifierTimeoutMs, bodyTimeoutMs } = this.timeouts;
     const result = new VerifierResult(verifier);
@@ -48,10 +48,12 @@ export class Call {
 
   /** Runs a check, unless it has judged the same caller of this call before. */
   check(check: RequestCheck, caller: CheckedCaller): VerifierResult {
-    const subject = caller.token ?? caller.guarded;
-    const known = this.results.find((result) => result.author === check && result.subject === subject);
+    const checkedCaller = caller.token ?? caller.guarded;
+    const known = this.results.find(
+      (result) => result.verifierOrCheck === check && result.checkedCaller === checkedCaller,
+    );
     if (known) return known;
-    const result = new VerifierResult(check, subject);
+    const result = new VerifierResult(check, checkedCaller);
     this.results.push(result);
     return result.settle(() => check.check(this.view, caller, result), this.timeouts.verifierTimeoutMs);
   }
@@ -71,7 +73,7 @@ export class Call {
   admissionAt(context: ExecutionContext): Decision | undefined {
     if (this.decisions.size < 2) return undefined;
     for (const [{ route }, decision] of this.decisions) {
-      if (isCallOf(route, context) && !isPending(decision) && !decision.refusal) return decision;
+      if (isContextOf(route, context) && !isPending(decision) && !decision.refusal) return decision;
     }
     return undefined;
   }

@@ -17,8 +17,9 @@ import { asRefusal } from './verifier-result.js';
  * again from its top, which is safe because the call remembers each answer.
  */
 export function decide(policy: RoutePolicy, call: Call): MaybePromise<Decision> {
-  const { fault } = policy;
-  if (fault) return refusing(policy, call, new Refusal(fault.code, { detail: fault.detail }));
+  const { setupProblem } = policy;
+  if (setupProblem)
+    return refusing(policy, call, new Refusal(setupProblem.code, { detail: setupProblem.detail }));
   return authenticate(policy, call);
 }
 
@@ -68,11 +69,11 @@ function isSatisfied(
   { results }: Decision,
   ignored?: readonly Verifier[],
 ): boolean {
-  for (const { author } of results) if (group.includes(author as Verifier)) return true;
+  for (const { verifierOrCheck } of results) if (group.includes(verifierOrCheck as Verifier)) return true;
   return ignored?.some((verifier) => group.includes(verifier)) ?? false;
 }
 
-/** Step 2: may they? The checks run first, and then the requirements are judged. Every 403 for a scope or a role is made here. */
+/** Step 2: may they? Every 403 for a scope or a role is made here. It is given only after the checks, whose refusal comes first. */
 function authorize(decision: Decision, call: Call): MaybePromise<Decision> {
   const { policy, caller } = decision;
   const unmet = decision.unmetRequirement();
@@ -90,7 +91,7 @@ function authorize(decision: Decision, call: Call): MaybePromise<Decision> {
   return unmet ? decision.refuse(unmet) : decision;
 }
 
-/** A refusal that names no caller. */
+/** A refusal with no principal. */
 function refusing(
   policy: RoutePolicy,
   call: Call,

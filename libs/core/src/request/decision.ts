@@ -10,7 +10,7 @@ export class Decision {
   challengers: readonly Verifier[] | undefined;
   /** The results on which the decision rests: each accepted credential, and then each check. */
   readonly results: VerifierResult[] = [];
-  /** The one of `results` that names the caller. It is known even in some refusals, such as for a missing scope. */
+  /** The one of `results` whose principal is the caller. It is known even in some refusals, such as for a missing scope. */
   caller: VerifierResult | undefined;
 
   constructor(
@@ -28,7 +28,7 @@ export class Decision {
     return this.caller?.user ?? this.principal;
   }
 
-  /** Adds a result. Of two credentials, a token names the caller. */
+  /** Adds a result. Of two credentials, the token's principal is the caller. */
   accept(result: VerifierResult): void {
     this.results.push(result);
     if (result.principal && (!this.caller || (result.token && !this.caller.token))) this.caller = result;
@@ -42,7 +42,7 @@ export class Decision {
 
   refuse(refusal: Refusal, challengers?: readonly Verifier[]): this {
     this.refusal = refusal;
-    this.challengers = challengers ?? (this.caller ? [this.caller.author as Verifier] : []);
+    this.challengers = challengers ?? (this.caller ? [this.caller.verifierOrCheck as Verifier] : []);
     return this;
   }
 }

@@ -17,7 +17,7 @@ const NEEDS_NO_CALLER =
 /** Takes every call of one application along the same path. Start reading at `enforce`. */
 export class Enforcer {
   readonly rechecker: Rechecker;
-  /** The messages and fields that have been admitted on a connection. Nest makes one context for each of them. */
+  /** The messages and fields that have been admitted on a connection, so that a second guard does not decide one again. */
   private readonly admitted = new WeakMap<ExecutionContext, RoutePolicy>();
 
   constructor(
@@ -71,8 +71,8 @@ export class Enforcer {
   private answer(context: ExecutionContext, transport: Transport, decision: Decision): MaybePromise<boolean> {
     const { refusal, policy, view } = decision;
     if (refusal) return transport.refuse(context, refusal, decision, this.runtime);
-    const obstacle = transport.admit?.(context, decision, this.rechecker, this.runtime);
-    if (obstacle) return this.refuse(context, policy, obstacle);
+    const cannotAdmit = transport.admit?.(context, decision, this.rechecker, this.runtime);
+    if (cannotAdmit) return this.refuse(context, policy, cannotAdmit);
     if (view?.isConnection) this.admitted.set(context, policy);
     return true;
   }

@@ -36,7 +36,7 @@ export class Rechecker {
   }
 
   /** The refusal, if the decision no longer holds. The first such refusal is audited. */
-  check(decision: Decision): MaybePromise<Refusal | undefined> {
+  refusalIfEnded(decision: Decision): MaybePromise<Refusal | undefined> {
     return andThen(this.findRefusal(decision), (refusal) => refusal && this.end(decision, refusal));
   }
 

@@ -8,7 +8,7 @@ type TaggedContext = ExecutionContext & { [TAG]?: RouteTag };
 
 /**
  * The first guard of every guarded handler. It decides nothing. One guard instance may serve many routes and several
- * applications, so this tells the guards after it which they are on.
+ * applications, so this stores itself on the execution context, where the guards after it find their route's policy.
  */
 export class RouteTag implements CanActivate {
   constructor(

@@ -49,7 +49,9 @@ export class SharedCredentials {
   }
 
   isAcceptedByAnother(verifier: Verifier, accepted: readonly VerifierResult[]): boolean {
-    return this.sharingWith(verifier).some((other) => accepted.some(({ author }) => author === other));
+    return this.sharingWith(verifier).some((other) =>
+      accepted.some(({ verifierOrCheck }) => verifierOrCheck === other),
+    );
   }
 
   /** Puts a refusal aside if another verifier may yet accept the credential, and returns whether it did. */

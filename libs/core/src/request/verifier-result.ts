@@ -28,10 +28,9 @@ export class VerifierResult implements Findings {
   reported?: Refusal;
 
   constructor(
-    /** The verifier or check. */
-    readonly author: object,
+    readonly verifierOrCheck: object,
     /** For a check, the caller whom it judged. Another caller of the same call needs another result. */
-    readonly subject?: unknown,
+    readonly checkedCaller?: unknown,
   ) {}
 
   /** Records what `ask` returns or throws. Taking longer than `timeoutMs` is a failure. */
@@ -54,21 +53,22 @@ export class VerifierResult implements Findings {
 
   private accept(answer: unknown): void {
     this.pending = undefined;
-    if (isPrincipal(answer)) this.principal = answer;
+    const isCheck = this.checkedCaller !== undefined;
+    if (isPrincipal(answer)) this.principal = isCheck ? undefined : answer;
     else if (answer !== undefined && answer !== null)
       this.reject(new TypeError('it must return undefined or a principal, as made by createPrincipal().'));
   }
 
   private reject(error: unknown): void {
     this.pending = undefined;
-    this.refusal = asRefusal(error, this.author);
+    this.refusal = asRefusal(error, this.verifierOrCheck);
   }
 }
 
 /** Whatever goes wrong while a caller is checked, nobody gets in, and the answer has a code. */
-export function asRefusal(error: unknown, author?: object): Refusal {
+export function asRefusal(error: unknown, verifierOrCheck?: object): Refusal {
   if (error instanceof Refusal) return error;
-  const { scheme } = (author ?? {}) as { scheme?: unknown };
+  const { scheme } = (verifierOrCheck ?? {}) as { scheme?: unknown };
   const who = typeof scheme === 'string' ? `the ${scheme} verifier` : 'a verifier';
   const advice = isRecord(error) && 'getStatus' in error ? '. To refuse a caller, throw a Refusal.' : '';
   return new Refusal('verifier_unavailable', {

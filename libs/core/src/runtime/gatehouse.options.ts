@@ -3,7 +3,6 @@ import {
   checkedClock,
   checkOptions,
   is,
-  isRecord,
   memoryStore,
   optionError,
   STORE_RULE,

@@ -10,7 +10,7 @@ type Shown = (detail: string) => string;
 
 interface Window {
   readonly endsAt: number;
-  readonly written: string[];
+  readonly logged: string[];
   skipped: number;
 }
 
@@ -35,15 +35,15 @@ export class RateLimitedLog {
   private attempt(level: Level, heading: string, detail: string, shown: Shown): void {
     const now = this.clock.now();
     const last = this.windows.get(heading);
-    const window = last && now < last.endsAt ? last : { endsAt: now + WINDOW_MS, written: [], skipped: 0 };
-    const { written } = window;
-    const isFull = written.length >= LINES_PER_WINDOW;
-    const line = isFull || written.includes(detail) ? detail : shown(detail);
-    if (isFull || written.includes(line)) {
+    const window = last && now < last.endsAt ? last : { endsAt: now + WINDOW_MS, logged: [], skipped: 0 };
+    const { logged } = window;
+    const isFull = logged.length >= LINES_PER_WINDOW;
+    const line = isFull || logged.includes(detail) ? detail : shown(detail);
+    if (isFull || logged.includes(line)) {
       window.skipped++;
       return;
     }
-    written.push(line);
+    logged.push(line);
     this.windows.set(heading, window);
     const skipped = window !== last && last?.skipped ? ` (${last.skipped} more were not logged.)` : '';
     this.logger[level](`${heading}: ${line}${skipped}`);

@@ -18,7 +18,7 @@ const NO_BODY = Buffer.alloc(0);
 
 /** Everything is worked out on demand, so a verifier pays only for what it reads. */
 export class HttpView implements RequestView {
-  private asWritten: PublicTarget | undefined;
+  private knownTarget: PublicTarget | undefined;
 
   constructor(
     protected readonly raw: RawRequest,
@@ -43,11 +43,11 @@ export class HttpView implements RequestView {
   }
 
   get publicTarget(): string {
-    return this.written.target;
+    return this.targetAsSent.target;
   }
 
   get rawTargetProblem(): string | undefined {
-    return this.written.problem;
+    return this.targetAsSent.problem;
   }
 
   get origin(): string {
@@ -94,9 +94,9 @@ export class HttpView implements RequestView {
     return this.raw.originalUrl ?? this.raw.url ?? '';
   }
 
-  private get written(): PublicTarget {
+  private get targetAsSent(): PublicTarget {
     const { proxies, rawTarget } = this.settings;
-    return (this.asWritten ??= publicTargetOf(this, proxies.prefix, rawTarget, () =>
+    return (this.knownTarget ??= publicTargetOf(this, proxies.prefix, rawTarget, () =>
       proxies.isTrusted(this.socket?.remoteAddress),
     ));
   }

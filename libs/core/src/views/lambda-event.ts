@@ -1,6 +1,6 @@
 import { isRecord, type RequestView } from '../kit/index.js';
 
-// @fastify/aws-lambda injects its requests, which loses their scheme and spelling, but it keeps the event.
+// @fastify/aws-lambda injects its requests, which loses http or https and the original percent-encoding, but it keeps the event.
 
 function eventOf({ native: { awsLambda } }: RequestView): Record<string, unknown> | undefined {
   const event = isRecord(awsLambda) ? awsLambda.event : undefined;

@@ -46,7 +46,7 @@ export class Proxies {
     return peer !== undefined && this.trusts?.(peer, 0) === true;
   }
 
-  /** `lineAuthority` yields to Host, which is what the application reads. */
+  /** The Host header wins over `lineAuthority`, a host in the request line, since the application reads that header. */
   originOf(peer: string | undefined, encrypted: boolean, request: Headers, lineAuthority?: string): string {
     if (this.publicOrigin) return this.publicOrigin;
     const isTrusted = this.isTrusted(peer);

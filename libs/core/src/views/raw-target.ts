@@ -92,7 +92,7 @@ export function publicTargetOf(
   if (same === undefined) return { target, problem: `the raw target ${quote(path)} ${OTHER_PATH}` };
 
   const [query, routed] = [queryOf(written), queryOf(target)];
-  // Only the event is surely the request that was made, so only there does a list show that the adapter split it.
+  // A Lambda adapter splits a query's values at commas. That is accepted only for its event, which no client can forge.
   const isSame = isSameQuery(query, routed) || (!source && isSameQuery(splitAtCommas(query), routed));
   return isSame ? { target: same + written.slice(path.length) } : { target, problem: OTHER_QUERY };
 }

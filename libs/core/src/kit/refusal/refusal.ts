@@ -120,12 +120,21 @@ export class ApplicationRefusal extends Refusal {
   }
 }
 
+/** Gives another error the members of a refusal, and makes it pass the same `instanceof` tests. */
+export function withMembersOf(refusal: Refusal, error: Error): Refusal {
+  const brands = BRANDS.filter((brand) => brand in refusal).map((brand) => [brand, true] as const);
+  return Object.assign(error, refusal, Object.fromEntries(brands));
+}
+
+const BRANDS: symbol[] = [];
+
 /**
  * Makes `instanceof` hold across copies of this module. A verifier that is loaded after `jest.resetModules()` has its
  * own, and its refusals must not be taken for failures.
  */
 function knownAcrossCopies(type: { readonly prototype: Refusal }, name: string): void {
   const brand = Symbol.for(`gatehouse.${name}`);
+  BRANDS.push(brand);
   Object.defineProperty(type.prototype, brand, { value: true });
   Object.defineProperty(type, Symbol.hasInstance, {
     value(this: unknown, value: unknown): boolean {

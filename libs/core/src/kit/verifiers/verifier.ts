@@ -77,7 +77,7 @@ export interface CheckedCaller {
   readonly token: VerifiedToken | undefined;
 }
 
-/** A check that names no caller. It runs after every verifier of the route, once per request. */
+/** A check that gives no principal. It runs after every verifier of the route, once per request. */
 export interface RequestCheck {
   /** Throws a `Refusal` to turn the caller away. */
   check(request: RequestView, caller: CheckedCaller, findings: Findings): MaybePromise<void>;

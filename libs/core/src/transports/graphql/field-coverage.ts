@@ -21,10 +21,10 @@ export function fieldCoverage(
     if (analysis.route.method === '__resolveType') return { skipsGuards: true, isNested: true };
     const serving = endpoints.filter(({ modules }) => modules.has(analysis.route.handlerClass.module));
     const skipping = resolver.isNamedLikeRoot ? [] : serving.filter(({ guardsFields }) => !guardsFields);
-    const isEntrance = (endpoint: GraphqlEndpoint): boolean =>
+    const isReachedByEntities = (endpoint: GraphqlEndpoint): boolean =>
       resolver.role === 'reference' || exposed.get(endpoint)?.has(resolver.type ?? '') === true;
-    const coverage = { skipsGuards: skipping.length > 0, isNested: !serving.some(isEntrance) };
-    if (analysis.isGuarded && skipping.some(isEntrance)) {
+    const coverage = { skipsGuards: skipping.length > 0, isNested: !serving.some(isReachedByEntities) };
+    if (analysis.isGuarded && skipping.some(isReachedByEntities)) {
       const fix = fixesFor(analysis, 'anyone', routes, skipping);
       return {
         ...coverage,

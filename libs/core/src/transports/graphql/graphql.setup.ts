@@ -14,6 +14,7 @@ import { endSubscriptionsAtExpiry } from './subscriptions.js';
 export const graphqlSetup: TransportSetup = {
   transport: graphqlTransport,
   binder: 'external',
+  needsHttp: true,
 
   routesOf(handlerClass) {
     return [...(handlerClass.isController ? [] : handlerClass.methods)].flatMap(

@@ -31,14 +31,14 @@ export function schemaProblems(routes: readonly RouteAnalysis[], container: Cont
         const subclasses = types.filter(({ target }) =>
           parents.some((parent) => target.prototype instanceof parent.target),
         );
-        return heirsWithoutResolver(
+        return subtypesWithoutResolver(
           schema,
           type,
           field,
           subclasses.map(({ name }) => name),
         ).map(
-          (heir) =>
-            `${handlerNameOf(route)} (${route.label}): ${heir}.${field} has no resolver, so it gives the raw property to anyone who reaches it. Give it a guarded @ResolveField() of its own.`,
+          (subtype) =>
+            `${handlerNameOf(route)} (${route.label}): ${subtype}.${field} has no resolver, so it gives the raw property to anyone who reaches it. Give it a guarded @ResolveField() of its own.`,
         );
       }),
     ];
@@ -67,17 +67,17 @@ function guardedType(name: string, type: Type): string[] {
 }
 
 /** The types that inherit a field from `type`, by a subclass or an interface, but not that field's resolver. */
-function heirsWithoutResolver(
+function subtypesWithoutResolver(
   schema: GraphQLSchema,
   type: string,
   field: string,
   subclasses: readonly string[],
 ): string[] {
   if (!(schema.getType(type) as TypeShape | undefined)?.getFields?.()[field]?.resolve) return [];
-  return Object.entries(schema.getTypeMap() as Record<string, TypeShape>).flatMap(([name, heir]) => {
+  return Object.entries(schema.getTypeMap() as Record<string, TypeShape>).flatMap(([name, subtype]) => {
     const inherits =
-      subclasses.includes(name) || heir.getInterfaces?.().some((parent) => parent.name === type);
-    const found = inherits && 'isTypeOf' in heir ? heir.getFields?.()[field] : undefined;
+      subclasses.includes(name) || subtype.getInterfaces?.().some((parent) => parent.name === type);
+    const found = inherits && 'isTypeOf' in subtype ? subtype.getFields?.()[field] : undefined;
     return found && !found.resolve ? name : [];
   });
 }

@@ -27,7 +27,7 @@ export class WatchedStream implements AsyncIterableIterator<unknown> {
       this.refusal ??= refusal;
       this.interrupt?.();
     });
-    this.watched.push({ check: () => rechecker.check(decision), stop });
+    this.watched.push({ check: () => rechecker.refusalIfEnded(decision), stop });
   }
 
   open(events: AsyncIterable<unknown>): this {

@@ -15,6 +15,7 @@ import { httpTransport } from './http.transport.js';
 export const httpSetup: TransportSetup = {
   transport: httpTransport,
   binder: 'router',
+  needsHttp: true,
 
   routesOf(handlerClass, container) {
     const routes: Route[] = [];

@@ -7,7 +7,7 @@ import type { Rechecker } from '../../request/rechecker.js';
 import { refusalHeaders } from '../../request/refusal-headers.js';
 import { CALL, type Transport } from '../../request/transport.js';
 import type { GatehouseRuntime } from '../../runtime/gatehouse.runtime.js';
-import { httpError, sendableHeaders } from '../../views/http-answers.js';
+import { httpError, sendableHeaders } from '../../request/answers.js';
 import { HttpView } from '../../views/http.view.js';
 import { rawRequestOf, type RawRequest } from '../../views/raw-request.js';
 

@@ -10,7 +10,7 @@ import type { TransportSetup } from '../../discovery/transport-setup.js';
 import { isNestHandler, resolverOn } from '../../nest/metadata.js';
 import { isEmptyPolicy } from '../../policy/route-policy.js';
 import { handlerNameOf, type Route } from '../../policy/route.js';
-import { httpError } from '../../views/http-answers.js';
+import { httpError } from '../../request/answers.js';
 
 /** The handlers of other libraries. Those that run guards in Nest's way become routes when they are bound. */
 export const librarySetup: TransportSetup = {
@@ -22,6 +22,7 @@ export const librarySetup: TransportSetup = {
     },
   },
   binder: 'external',
+  isServedByLibrary: true,
 
   routesOf(handlerClass, _container, settings) {
     const routes: Route[] = [];
@@ -42,8 +43,9 @@ export const librarySetup: TransportSetup = {
   coverage: (_routes, _container, settings) => (analysis) => {
     const { route, bound, hasOwnRules } = analysis;
     if (isLibraryGuarded(route.handlerClass, settings))
-      return { skipsGuards: bound ? bound.isOpen : !hasOwnRules };
-    if (bound) return bound.isOpen ? { skipsGuards: true } : { warning: noCredentialWarning(analysis) };
+      return { skipsGuards: bound ? bound.runsUnguarded : !hasOwnRules };
+    if (bound)
+      return bound.runsUnguarded ? { skipsGuards: true } : { warning: noCredentialWarning(analysis) };
     const { isNested, fix = '' } = (route.handler && guardlessLibraryOf(route.handler)) ?? {};
     const fault = `its library runs no guard, so anyone who reaches it gets in. ${fix}`;
     return {

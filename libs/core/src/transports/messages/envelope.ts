@@ -3,13 +3,13 @@ import { isRecord } from '../../kit/index.js';
 import type { UserHolder } from '../../request/transport.js';
 import { tableOf, type HeaderTable } from '../../views/message.view.js';
 
-/** What a transport puts around a payload. */
+/** A microservice's message: its payload, and what the broker puts around that. */
 export interface Envelope {
   readonly data: unknown;
   /** Nest's context, or gRPC's metadata. */
   readonly context: unknown;
   /** Only for gRPC. */
-  readonly call?: object;
+  readonly grpcCall?: object;
 }
 
 /** Whether a value has these methods. A payload cannot pass for a context, as nothing that came over the wire is a function. */
@@ -24,15 +24,15 @@ const isMetadata = (value: unknown): boolean => has(value, 'get', 'getMap');
 
 export function envelopeOf(context: ExecutionContext): Envelope {
   const [data, second, third] = context.getArgs<unknown[]>();
-  if (isMetadata(second)) return { data, context: second, call: isRecord(third) ? third : {} };
+  if (isMetadata(second)) return { data, context: second, grpcCall: isRecord(third) ? third : {} };
   // A @GrpcStreamCall() handler gets the call itself.
-  if (isRecord(data) && isMetadata(data.metadata)) return { data, context: data.metadata, call: data };
+  if (isRecord(data) && isMetadata(data.metadata)) return { data, context: data.metadata, grpcCall: data };
   return { data, context: second };
 }
 
-/** The headers of gRPC, NATS, RabbitMQ and Kafka. Undefined for a transport that has none. */
-export function ownHeadersOf({ context, call }: Envelope): HeaderTable | undefined {
-  if (call && has(context, 'get')) return (name) => tableOf({ [name]: context.get(name) })(name);
+/** The headers of gRPC, NATS, RabbitMQ and Kafka. Undefined for TCP, Redis and MQTT, which have none. */
+export function ownHeadersOf({ context, grpcCall }: Envelope): HeaderTable | undefined {
+  if (grpcCall && has(context, 'get')) return (name) => tableOf({ [name]: context.get(name) })(name);
   if (has(context, 'getHeaders', 'getSubject')) return tableOf(context.getHeaders());
   if (has(context, 'getMessage', 'getChannelRef')) {
     return tableOf((context.getMessage() as { properties?: { headers?: unknown } }).properties?.headers);

@@ -8,7 +8,7 @@ const STATUSES: Readonly<Record<number, number>> = { 401: 16, 403: 7, 404: 5, 42
 /** What is used of a call of @grpc/grpc-js. */
 interface GrpcCall {
   readonly metadata: { constructor: new () => { set(name: string, value: string): void } };
-  /** The transport under it, by which any kind of call can be ended. */
+  /** The lower-level call under it, by which any kind of call can be ended. */
   readonly call?: { sendStatus?(status: object): void };
   cancelled?: boolean;
   emit(event: string, ...args: unknown[]): unknown;

@@ -10,7 +10,6 @@ import { isEmptyPolicy } from '../../policy/route-policy.js';
 import { TRANSPORT_NAMES, type Route } from '../../policy/route.js';
 
 const WITH_HEADERS: readonly MessageServer['kind'][] = ['gRPC', 'NATS', 'RabbitMQ', 'Kafka'];
-const LOST = 'refused, and every event dropped';
 
 /** The application's microservices that take messages for a handler. Undefined where they cannot be known. */
 function serversOf({ handler }: Route, container: Container): MessageServer[] | undefined {
@@ -25,7 +24,7 @@ function ownGlobalGuardsOf({ config }: MessageServer, container: Container): rea
   return config === container.config ? [] : config.getGlobalGuards();
 }
 
-/** The guards that every microservice of a handler has from its own `useGlobalGuards`, if one of them names the caller. */
+/** The guards that every microservice of a handler has from its own `useGlobalGuards`, if one of them authenticates. */
 export function serverGuardsOf(route: Route, container: Container): unknown[] | undefined {
   const [first = [], ...others] = (serversOf(route, container) ?? []).map((server) =>
     ownGlobalGuardsOf(server, container),
@@ -50,7 +49,7 @@ export function messageCoverage(
       )
     : container.httpAdapter !== undefined;
   // A request-scoped handler is not bound until a message comes.
-  const skipsGuards = analysis.bound ? analysis.bound.isOpen : skipsGlobals && !analysis.hasOwnRules;
+  const skipsGuards = analysis.bound ? analysis.bound.runsUnguarded : skipsGlobals && !analysis.hasOwnRules;
   if (isEmptyPolicy(analysis.policy) || servers?.length === 0) return { skipsGuards };
   return {
     skipsGuards,
@@ -88,14 +87,14 @@ function lostMessagesWarning(
     policy.checks.length ||
     policy.verifierGroups.some((group) => !group.some(({ readsMessages }) => readsMessages))
   ) {
-    return `${guardNamesOf(guards.applied).join(' and ')}${dpop} cannot work on a message, so every one will be ${LOST}. Use only JwtGuard or ApiKeyGuard here, reading a header. Or: ${open}.`;
+    return `${guardNamesOf(guards.applied).join(' and ')}${dpop} cannot work on a message, so every one will be refused, and every event dropped. Use only JwtGuard or ApiKeyGuard here, reading a header. Or: ${open}.`;
   }
   if (settings.messageHeaders) return undefined;
   const withoutHeaders = unique((servers ?? []).map(({ kind }) => kind)).filter(
     (kind) => !WITH_HEADERS.includes(kind),
   );
   if (withoutHeaders.length) {
-    return `a message on ${withoutHeaders.join(' or ')} has no headers, so every one will be ${LOST}. ${open}; or say where the credential is, with \`messageHeaders\` in GatehouseModule.`;
+    return `a message on ${withoutHeaders.join(' or ')} has no headers, so every one will be refused, and every event dropped. ${open}; or say where the credential is, with \`messageHeaders\` in GatehouseModule.`;
   }
   // Unless `defaultGuardOn` was given, the default guard may have been meant for HTTP alone, and no publisher hears of a dropped event.
   if (!isOnlyDefault || settings.defaultGuardOn !== TRANSPORT_NAMES) return undefined;

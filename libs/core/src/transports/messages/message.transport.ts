@@ -3,7 +3,7 @@ import { loadMicroservices } from '../../nest/optional-packages.js';
 import { nackLater } from '../../patches/rabbitmq-acks.patch.js';
 import { Call } from '../../request/call.js';
 import type { Transport } from '../../request/transport.js';
-import { bodyOf } from '../../views/http-answers.js';
+import { bodyOf } from '../../request/answers.js';
 import { MessageView, tableOf, type HeaderTable } from '../../views/message.view.js';
 import { envelopeOf, ownHeadersOf, userHolderIn, type Envelope } from './envelope.js';
 import { grpcStatusOf, watchGrpcCall } from './grpc.js';
@@ -35,14 +35,14 @@ export const messageTransport: Transport = {
   },
 
   admit(context, decision, rechecker) {
-    const { call } = envelopeOf(context);
-    if (call) watchGrpcCall(call, decision, rechecker);
+    const { grpcCall } = envelopeOf(context);
+    if (grpcCall) watchGrpcCall(grpcCall, decision, rechecker);
     return undefined;
   },
 
   /** Nest reports anything but an `RpcException` to the client as an internal error. */
   async refuse(executionContext, refusal) {
-    const { call, context } = envelopeOf(executionContext);
+    const { grpcCall, context } = envelopeOf(executionContext);
     if (isRecord(context) && !refusals.has(context)) {
       refusals.set(context, refusal);
       if (typeof context.getChannelRef === 'function')
@@ -50,7 +50,9 @@ export const messageTransport: Transport = {
     }
     const { RpcException } = await loadMicroservices();
     throw new RpcException(
-      call && 'metadata' in call ? grpcStatusOf(refusal, call) : { status: 'error', ...bodyOf(refusal) },
+      grpcCall && 'metadata' in grpcCall
+        ? grpcStatusOf(refusal, grpcCall)
+        : { status: 'error', ...bodyOf(refusal) },
     );
   },
 };
@@ -59,7 +61,7 @@ interface RabbitContext {
   getMessage(): { readonly properties?: { readonly replyTo?: unknown } };
 }
 
-/** In an outage an event is requeued, after a pause that prevents a tight loop. A request has been answered, and is not. */
+/** On a 503 an event is requeued, after a pause that prevents a tight loop. A request never is: its sender gets the error. */
 function rejectDelivery(context: RabbitContext, { status }: Refusal): void {
   const message = context.getMessage();
   const requeue = status === 503 && !message.properties?.replyTo;
@@ -67,7 +69,7 @@ function rejectDelivery(context: RabbitContext, { status }: Refusal): void {
   nackLater(message, requeue, requeue ? REQUEUE_DELAY_MS : 0);
 }
 
-/** If the function throws, the payload has another shape than it expects. As a 503, that message would be redelivered for ever. */
+/** If `find` throws, the payload has an unexpected shape. That is a 401, because a 503 would be redelivered for ever. */
 function givenHeaders(
   { data, context }: Envelope,
   find: (data: unknown, context: unknown) => unknown,

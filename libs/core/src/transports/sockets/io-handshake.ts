@@ -1,7 +1,7 @@
 import { isRecord } from '../../kit/index.js';
 import type { Container } from '../../nest/container.js';
 import { beforeRecovery, type RecoveringNamespace } from '../../patches/socket-io-recovery.patch.js';
-import type { Handshake, HandshakeGuard } from './handshake-guard.js';
+import type { Handshake, HandshakeEnforcer } from './handshake-enforcer.js';
 import { saveAdmissionsOnLeaving, sessionFilterFor } from './io-recovery.js';
 import { closeUnverified, connectError, type IoSocket } from './socket-answers.js';
 
@@ -45,13 +45,13 @@ export function reserveIoMiddleware(namespace: IoNamespace): void {
 /** Guards the handshake of a socket.io namespace. Where it cannot, it gives the fix. */
 export function guardIoHandshake(
   namespace: IoNamespace,
-  guard: HandshakeGuard,
+  enforcer: HandshakeEnforcer,
   container: Container,
 ): string | undefined {
   // Kept by the `auth` object, which exists before the socket does, and then becomes its `handshake.auth`.
   const handshakes = new WeakMap<object, Handshake>();
   const judge = async (request: object, auth: object, holder: object = {}): Promise<Handshake> => {
-    const handshake = handshakes.get(auth) ?? (await guard.judge(guard.begin(request, auth), holder));
+    const handshake = handshakes.get(auth) ?? (await enforcer.judge(enforcer.begin(request, auth), holder));
     handshakes.set(auth, handshake);
     return handshake;
   };
@@ -60,7 +60,7 @@ export function guardIoHandshake(
     judge(socket.request, socket.handshake.auth, socket)
       .then((handshake) => {
         const refusal = handshake.refused?.refusal;
-        if (!refusal) guard.identify(socket, handshake);
+        if (!refusal) enforcer.identify(socket, handshake);
         return refusal && connectError(refusal);
       })
       .then(next, next);
@@ -70,22 +70,22 @@ export function guardIoHandshake(
   const recovery = server?._opts?.connectionStateRecovery;
   const onConnection = (socket: IoSocket): void => {
     const judged = handshakes.get(socket.handshake.auth);
-    if (guard.handshakePolicies.length && (!judged || judged.refused)) {
+    if (enforcer.handshakePolicies.length && (!judged || judged.refused)) {
       closeUnverified(socket);
       return;
     }
-    const handshake = judged ?? guard.begin(socket.request, socket.handshake.auth);
-    if (!judged || recovery?.skipMiddlewares) guard.identify(socket, handshake);
-    guard.watch(socket, handshake);
-    if (recovery) saveAdmissionsOnLeaving(socket);
+    const handshake = judged ?? enforcer.begin(socket.request, socket.handshake.auth);
+    if (!judged || recovery?.skipMiddlewares) enforcer.identify(socket, handshake);
+    enforcer.watch(socket, handshake);
+    if (recovery) saveAdmissionsOnLeaving(socket, enforcer);
   };
   namespace.prependListener('connection', onConnection);
   // A client may have connected while the application was starting.
   if (namespace.sockets instanceof Map) (namespace.sockets as Map<string, IoSocket>).forEach(onConnection);
 
-  if (!recovery || !guard.policies.length) return undefined;
+  if (!recovery || !enforcer.policies.length) return undefined;
   const judgeRecovery = async (request: object, auth: object) =>
-    sessionFilterFor(await judge(request, auth), guard);
+    sessionFilterFor(await judge(request, auth), enforcer);
   if (!children) beforeRecovery(namespace, judgeRecovery, container);
   else
     server.sockets.on(

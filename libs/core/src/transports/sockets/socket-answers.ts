@@ -2,7 +2,7 @@ import { STATUS_CODES } from 'node:http';
 import type { Duplex } from 'node:stream';
 import { Refusal } from '../../kit/index.js';
 import { socketErrors } from '../../patches/socket-module.patch.js';
-import { bodyOf, sendableHeaders } from '../../views/http-answers.js';
+import { bodyOf, sendableHeaders } from '../../request/answers.js';
 
 export interface IoSocket {
   readonly request: object;

@@ -8,7 +8,7 @@ import { beforeUpgrade, isWsServer } from '../../patches/ws-upgrade.patch.js';
 import { isEmptyPolicy, type RoutePolicy } from '../../policy/route-policy.js';
 import { handlerNameOf, type Route } from '../../policy/route.js';
 import { refusalHeaders } from '../../request/refusal-headers.js';
-import { HandshakeGuard } from './handshake-guard.js';
+import { HandshakeEnforcer } from './handshake-enforcer.js';
 import { guardIoHandshake, ioNamespaceOf, reserveIoMiddleware } from './io-handshake.js';
 import { closeUnverified, refuseUpgrade, type WsSocket } from './socket-answers.js';
 import { socketTransport } from './socket.transport.js';
@@ -52,41 +52,41 @@ export const socketSetup: TransportSetup = {
         ioNamespaceOf(server) ?? server,
         guarded.filter(({ route }) => route.handlerClass.instance === gateway),
       );
-    // A namespace pattern has passed its gateway on to the namespaces made so far, but passes listeners on only to new ones.
+    // The children of a namespace pattern that exist already do not inherit new listeners, so each is guarded by itself.
     for (const [server, policies] of [...servers])
       for (const child of ioNamespaceOf(server)?.children ?? []) add(child, policies);
     for (const [server, policies] of servers)
-      guardServer(server, new HandshakeGuard(policies, enforcer), container);
+      guardServer(server, new HandshakeEnforcer(policies, enforcer), container);
   },
 };
 
-function guardServer(server: unknown, guard: HandshakeGuard, container: Container): void {
+function guardServer(server: unknown, enforcer: HandshakeEnforcer, container: Container): void {
   if (isWsServer(server)) {
-    guardWsHandshake(server, guard);
+    guardWsHandshake(server, enforcer);
     return;
   }
   const namespace = ioNamespaceOf(server);
   const fix = namespace
-    ? guardIoHandshake(namespace, guard, container)
+    ? guardIoHandshake(namespace, enforcer, container)
     : "Use Nest's socket.io or ws adapter.";
-  if (!fix || !guard.handshakePolicies.length) return;
-  const names = guard.handshakePolicies.map(({ route }) => handlerNameOf(route)).join(', ');
+  if (!fix || !enforcer.handshakePolicies.length) return;
+  const names = enforcer.handshakePolicies.map(({ route }) => handlerNameOf(route)).join(', ');
   throw new Error(`Gatehouse cannot guard the handshake of ${names}. ${fix}`);
 }
 
-function guardWsHandshake(server: { readonly clients?: Set<object> }, guard: HandshakeGuard): void {
+function guardWsHandshake(server: { readonly clients?: Set<object> }, enforcer: HandshakeEnforcer): void {
   beforeUpgrade(server, async (request, socket) => {
-    const handshake = await guard.judge(guard.begin(request), request);
+    const handshake = await enforcer.judge(enforcer.begin(request), request);
     const { refused } = handshake;
     if (refused?.refusal) {
       refuseUpgrade(socket, refused.refusal, refusalHeaders(refused.refusal, refused));
       return undefined;
     }
     return (client) => {
-      guard.identify(client, handshake);
-      guard.watch(client as WsSocket, handshake);
+      enforcer.identify(client, handshake);
+      enforcer.watch(client as WsSocket, handshake);
     };
   });
-  if (guard.handshakePolicies.length)
+  if (enforcer.handshakePolicies.length)
     for (const client of server.clients ?? []) closeUnverified(client as WsSocket);
 }

@@ -10,7 +10,7 @@ import { closeSocket, isWsSocket, socketError, type IoSocket, type WsSocket } fr
 export const socketTransport: Transport = {
   name: 'ws',
 
-  /** There is no `callOf`, because `HandshakeGuard` gives a client its call when it connects. */
+  /** There is no `callOf`, because `HandshakeEnforcer` gives a client its call when it connects. */
   userHolderOf(context) {
     const client: unknown = context.getArgByIndex(0);
     return isRecord(client) ? client : undefined;
@@ -34,9 +34,10 @@ export function watchSocket(client: IoSocket | WsSocket, decision: Decision, rec
   const { route, requirements } = decision.policy;
   admissions.set(client, (admissions.get(client) ?? new Map<Route, Decision>()).set(route, decision));
   const watched = watchedResults.get(client) ?? new Set();
-  const isOpen = isWsSocket(client) ? client.readyState === client.OPEN : client.connected;
+  const isConnected = isWsSocket(client) ? client.readyState === client.OPEN : client.connected;
   const hasLastingRequirements = route.kind === 'handshake' && requirements.length > 0;
-  if (!isOpen || (decision.results.every((result) => watched.has(result)) && !hasLastingRequirements)) return;
+  if (!isConnected || (decision.results.every((result) => watched.has(result)) && !hasLastingRequirements))
+    return;
   watchedResults.set(client, new Set([...watched, ...decision.results]));
   const stop = rechecker.watch(decision, (refusal) => closeSocket(client, refusal));
   if (isWsSocket(client)) client.once('close', stop);

@@ -190,7 +190,7 @@ export class Users {
 /** Copies lists and plain objects. Instances of a source's own classes are left as they are. */
 function copyOf(value: unknown): unknown {
   if (Array.isArray(value)) return value.map(copyOf);
-  if (!isRecord(value) || (value.constructor as { name: string } | undefined)?.name !== 'Object')
-    return value;
+  // Not compared with `Object.prototype`, which is another object inside a Jest test.
+  if (!isRecord(value) || Reflect.getPrototypeOf(Reflect.getPrototypeOf(value) ?? {})) return value;
   return Object.fromEntries(Object.entries(value).map(([field, inner]) => [field, copyOf(inner)]));
 }

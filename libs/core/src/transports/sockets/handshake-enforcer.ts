@@ -17,7 +17,7 @@ export interface Handshake {
 }
 
 /** Decides the handshakes of one socket.io namespace or ws server. Nest itself runs guards only on messages. */
-export class HandshakeGuard {
+export class HandshakeEnforcer {
   readonly handshakePolicies: readonly RoutePolicy[];
 
   constructor(
