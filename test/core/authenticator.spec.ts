@@ -1,5 +1,6 @@
 import { Controller, Get, Inject, Injectable, Module, Req, UseGuards } from '@nestjs/common';
 import { AnyOf, Authenticator, CurrentUser, JwtGuard, Public, Refusal } from 'nestjs-gatehouse';
+import { Server as SocketServer } from 'socket.io';
 import { ADAPTERS } from '../support/app.js';
 import { forTest } from '../support/cleanup.js';
 import { send, serve } from '../support/http.js';
@@ -149,6 +150,41 @@ describe.each(ADAPTERS)('Authenticator on %s', (adapter) => {
     expect(await who({ badge: 'ann;;admin' }, '/orders')).toBe('ann');
   });
 
+  it('protects a path that was mounted earlier, with and without a later global prefix', async () => {
+    const configure = (app) => {
+      for (const path of ['/board/jobs', '/api/board/jobs', '/board-json', '/boards'])
+        app
+          .getHttpAdapter()
+          .get(path, (request, reply) => dashboard(request.raw ?? request, reply.raw ?? reply));
+      app.get(Authenticator).protect('/board', { guard: BadgeGuard, roles: ['admin'] });
+      app.get(Authenticator).protect('/board/jobs', { guard: BadgeGuard, scopes: ['jobs'] });
+      app.setGlobalPrefix('api');
+    };
+    const { who, events } = await start({ adapter, configure });
+    for (const path of ['/board/jobs', '/api/board/jobs']) {
+      const callers = [
+        undefined,
+        { badge: 'ann;jobs' },
+        { badge: 'ann;a;admin' },
+        { badge: 'ann;jobs;admin' },
+      ];
+      const answers = [];
+      for (const caller of callers) answers.push(await who(caller, path));
+      expect(answers).toEqual([
+        '401 missing_token',
+        '403 insufficient_role',
+        '403 insufficient_scope',
+        'ann',
+      ]);
+    }
+    expect(events).toHaveLength(12);
+    expect([await who({}, '/board-json'), await who({}, '/boards'), await who({}, '/api')]).toEqual([
+      '401 missing_token',
+      'anonymous',
+      'anonymous',
+    ]);
+  });
+
   it('answers an outage with 503', async () => {
     const badge = headerVerifier('badge', { verify: () => Promise.reject(new Error('down')) });
     const { get } = await start({ adapter, parts: { badge }, configure: mounting({ guard: BadgeGuard }) });
@@ -197,6 +233,18 @@ it("reads a WebSocket upgrade's cookies only if it comes from a known page", asy
   const from = async (origin) =>
     (await send(url, { headers: { connection: 'upgrade', upgrade: 'websocket', cookie, origin } })).body;
   expect([await from(url), await from('https://other.example')]).toEqual(['ann', 'missing_token']);
+});
+
+it("reads the cookies of socket.io's polling only if it comes from a known page", async () => {
+  const { app, mint } = await startWorld({ jwt: { tokenFrom: [{ cookie: 'jwt' }] } });
+  const { server, url } = await forTest(serve(() => undefined));
+  const io = new SocketServer(server);
+  io.engine.use(app.get(Authenticator).middleware());
+  const cookie = `jwt=${await mint()}`;
+  const from = async (origin) =>
+    (await send(`${url}/socket.io/?EIO=4&transport=polling`, { headers: { cookie, origin } })).status;
+  expect([await from(url), await from('https://other.example')]).toEqual([200, 401]);
+  io.engine.close();
 });
 
 describe('a mistake', () => {

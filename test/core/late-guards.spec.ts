@@ -24,6 +24,13 @@ describe('a global guard that comes after the routes', () => {
     },
   );
 
+  it('is refused in an application that imports no Gatehouse module', async () => {
+    const configure = async (app) => (await app.init()).useGlobalGuards(new JwtGuard());
+    await expect(startApp('express', { controllers: [controller()] }, { configure })).rejects.toThrow(
+      TOO_LATE,
+    );
+  });
+
   it.each(['onModuleInit', 'onApplicationBootstrap'])('is refused in %s', async (hook) => {
     class Adding {
       constructor(@Inject(ApplicationConfig) readonly config) {}

@@ -1,12 +1,12 @@
 import { createBullBoard } from '@bull-board/api';
 import { ExpressAdapter } from '@bull-board/express';
 import { FastifyAdapter } from '@bull-board/fastify';
+import { DocumentBuilder, SwaggerModule } from '@nestjs/swagger';
 import { ADAPTERS } from '../support/app.js';
 import { runExample } from '../support/docs.js';
 import { startWorld } from '../transports/world.js';
 
-const { protectQueues } = runExample('docs/middleware.md', 'function protectQueues');
-const { setUpDocs } = runExample('docs/middleware.md', 'function setUpDocs');
+const { protectTools } = runExample('docs/middleware.md', 'function protectTools');
 
 async function statusesOf({ send, mint }, paths, claims) {
   const tokens = [undefined, await mint(), await mint(claims)];
@@ -17,30 +17,44 @@ async function statusesOf({ send, mint }, paths, claims) {
 }
 const protectedAll = (paths) => Object.fromEntries(paths.map((path) => [path, [401, 403, 200]]));
 
-describe.each(ADAPTERS)('as the docs have it, on %s', (adapter) => {
+const SET_UPS = ADAPTERS.flatMap((adapter) => ['', '/api'].map((prefix) => [adapter, prefix]));
+
+// Each tool is mounted before it is protected, which is the harder order.
+describe.each(SET_UPS)('as the docs have it, on %s with the prefix "%s"', (adapter, prefix) => {
+  const startWith = (mount) =>
+    startWorld({
+      adapter,
+      async configure(app) {
+        await mount(app.setGlobalPrefix(prefix));
+        protectTools(app);
+      },
+    });
+
   it('Bull Board admits only an admin', async () => {
+    const base = `${prefix}/queues`;
     const serverAdapter = (adapter === 'express' ? new ExpressAdapter() : new FastifyAdapter()).setBasePath(
-      '/queues',
+      base,
     );
     createBullBoard({ queues: [], serverAdapter });
-    const configure = async (app) => {
-      protectQueues(app);
-      if (adapter === 'express') app.use('/queues', serverAdapter.getRouter());
-      else await app.register(serverAdapter.registerPlugin(), { prefix: '/queues' });
-    };
-    const world = await startWorld({ adapter, configure });
-    const paths = ['/queues', '/queues/api/queues'];
+    const world = await startWith((app) =>
+      adapter === 'express'
+        ? void app.use(base, serverAdapter.getRouter())
+        : app.register(serverAdapter.registerPlugin(), { prefix: base }),
+    );
+    const paths = [base, `${base}/api/queues`];
     expect(await statusesOf(world, paths, { roles: ['admin'] })).toEqual(protectedAll(paths));
     for (const path of ['/QUEUES/api/queues', '/%71ueues/api/queues', '//queues/api/queues'])
-      expect([401, 404]).toContain((await world.send(path)).status);
+      expect((await world.send(prefix + path)).status).toBe(401);
   });
 
   it('the Swagger UI and its documents need a scope', async () => {
-    const world = await startWorld({ adapter, configure: setUpDocs });
-    const paths = ['/docs', '/docs/swagger-ui-init.js', '/docs/openapi.json', '/docs/openapi.yaml'];
+    const world = await startWith((app) => {
+      const document = () => SwaggerModule.createDocument(app, new DocumentBuilder().build());
+      SwaggerModule.setup('docs', app, document, { useGlobalPrefix: true });
+    });
+    const paths = ['/docs', '/docs/swagger-ui-init.js', '/docs-json', '/docs-yaml'].map(
+      (path) => prefix + path,
+    );
     expect(await statusesOf(world, paths, { scope: 'docs:read' })).toEqual(protectedAll(paths));
-    expect([(await world.send('/docs-json')).status, (await world.send('/docs-yaml')).status]).toEqual([
-      404, 404,
-    ]);
   });
 });

@@ -89,5 +89,9 @@ describe.each([10, 11, 12])('in a Nest %i application', (nest) => {
         '{ imports: [other.GatehouseModule.forRoot()], decorators: [UseGuards(other.JwtGuard)] }',
       );
     }
+    for (const decorator of ['UseGuards(other.JwtGuard)', "other.RequireScope('a')"]) {
+      await expectNamed('@nestjs/core', `{ decorators: [${decorator}] }`);
+      await expectNamed('nestjs-gatehouse', `{ imports: [jwt(own)], decorators: [${decorator}] }`);
+    }
   });
 });

@@ -103,3 +103,13 @@ describe('under defaultGuard with an async loadUser, the async context that a gu
     expect(await (await connectIo(url, { token: await mint() })).ask('who')).toBe('ann ann');
   });
 });
+
+it("leaves a route's first guard in the first place, which alone passes its context on in Nest 10", async () => {
+  const first = { canActivate: () => (storage.enterWith('entered'), true) };
+  const { send, mint } = await startWorld({
+    jwt: { loadUser: async ({ sub }) => ({ name: sub }) },
+    controllers: [Orders],
+    providers: [{ provide: APP_GUARD, useValue: first }],
+  });
+  expect((await send('/own', { token: await mint() })).body).toBe('ann entered');
+});

@@ -316,7 +316,11 @@ describe('socket.io', () => {
           server.use((socket, next) => (seen.push(socket.user?.sub), next()));
         }
       }
-      const { connect, mint } = await startGateways('socket.io', [Open, gateway({ options })]);
+      // On Nest 10, only the first of two gateways with one pattern gets any client.
+      const Guarded = gateway({ options });
+      const isPattern = options.namespace instanceof RegExp;
+      if (isPattern) Guarded.prototype.afterInit = Open.prototype.afterInit;
+      const { connect, mint } = await startGateways('socket.io', isPattern ? [Guarded] : [Open, Guarded]);
       expect((await connect({}, path)).refused).toEqual(MISSING);
       expect(await (await connect({ token: await mint() }, path)).ask('who')).toBe('ann');
       expect(seen).toEqual(['ann']);

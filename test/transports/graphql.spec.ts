@@ -3,6 +3,7 @@ import { Injectable, Scope, UseGuards } from '@nestjs/common';
 import { Query, ResolveField, Resolver } from '@nestjs/graphql';
 import { calculateJwkThumbprint, exportJWK, generateKeyPair, SignJWT } from 'jose';
 import {
+  Authenticator,
   createPrincipal,
   CurrentUser,
   GuardFor,
@@ -133,6 +134,14 @@ describe.each(Object.keys(SERVERS))('GraphQL with %s', (server) => {
     const { ask, mint } = await startGraphql(server, { graphql: { context: () => ({ loaders: {} }) } });
     expect((await ask('{ me }', { token: await mint() })).body).toEqual({ data: { me: 'ann' } });
     expect(reasons(await ask('{ me }'))).toEqual(['missing_token']);
+  });
+
+  it("answers with a refusal's status where the context function asks Authenticator", async () => {
+    const context = (given) => world.app.get(Authenticator).authenticate(given.req ?? given);
+    const world = await startGraphql(server, { graphql: { context } });
+    const { status, body } = await world.ask('{ __typename }', { token: 'x' });
+    expect([status, body.errors?.[0].extensions.reason ?? body.code]).toEqual([401, 'malformed_token']);
+    expect((await world.ask('{ __typename }', { token: await world.mint() })).status).toBe(200);
   });
 
   it.each([

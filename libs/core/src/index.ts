@@ -5,11 +5,8 @@ export { routeReport } from './boot/route-report.js';
 export { formatRouteReport, type RouteReportEntry } from './diagnostics/route-report.js';
 export type { RouteAnalysis } from './discovery/route-analysis.js';
 export { GatehouseCoreModule, GatehouseModule } from './gatehouse.module.js';
-export {
-  Authenticator,
-  AUTHENTICATOR_DEFAULT,
-  type AuthenticatorMiddlewareOptions,
-} from './guards/authenticator.js';
+export { AUTHENTICATOR_DEFAULT, type AuthenticatorMiddlewareOptions } from './guards/authenticator-policy.js';
+export { Authenticator } from './guards/authenticator.js';
 export {
   CurrentPrincipal,
   CurrentUser,

@@ -21,7 +21,10 @@ export function guardsForHandler(
   if (!entry?.bound) return binding.guards;
   const analysis = routes.analysisOf(entry);
   const { policy, guards } = analysis;
-  const tag = new RouteTag(enforcer, (guard) => routes.policyOf(entry, guard));
+  const tagged = (list: readonly CanActivate[]): CanActivate[] => [
+    new RouteTag(enforcer, (guard) => routes.policyOf(entry, guard), list[0]),
+    ...list.slice(1),
+  ];
   const lost = new LostGuards(binding, entry, application);
   const found = lost.withWritten(binding.guards.filter((guard) => !isImplicit(guard)));
 
@@ -31,7 +34,7 @@ export function guardsForHandler(
   if (!analysis.hasOwnRules && !(hasGlobals && guards.applied.length)) {
     entry.bound.runsUnguarded = true;
     // Nest still runs a guard that `@Public()` has switched off, and the guard needs the tag to find that out.
-    return found.some(definitionOf) ? [tag, ...found] : found;
+    return found.some(definitionOf) ? tagged(found) : found;
   }
 
   const all = lost.globals(found).concat(found);
@@ -40,13 +43,15 @@ export function guardsForHandler(
   // enforced separately. A guard that is written on the route itself is trusted to do that on purpose.
   if (!analysis.hasOwnGuard && (policy.requirements.length || policy.setupProblem))
     all.push(lost.enforcingGuard);
-  if (!guards.isUnderDefault) return [tag, ...all];
-  return authenticationFirst(tag, all, guards.applied, [defaultGuard, lost.enforcingGuard]);
+  if (!guards.isUnderDefault) return tagged(all);
+  const first = guardsToRunFirst(all, guards.applied, [defaultGuard, lost.enforcingGuard]);
+  const rest = all.filter((guard) => !first.includes(guard));
+  if (!rest.length) return tagged(first);
+  return tagged(runBeforeLoop(tagged([...rest.flatMap(clsContextOf), ...first]), rest));
 }
 
 /** Under `defaultGuard`, the authenticating guards run first, so that the application's own guards find `req.user`. */
-function authenticationFirst(
-  tag: RouteTag,
+function guardsToRunFirst(
   all: readonly CanActivate[],
   applied: readonly AppliedGuard[],
   implicit: readonly CanActivate[],
@@ -62,13 +67,7 @@ function authenticationFirst(
     authenticates(guard) ||
     authenticating.some(({ actual }) => actual === guard) ||
     hasOwnLogic(guard) === false;
-  const first = [
-    ...all.filter(isCounting),
-    ...all.filter((guard) => !isCounting(guard) && isGatehouses(guard)),
-  ];
-  const rest = all.filter((guard) => !first.includes(guard));
-  if (!rest.length) return [tag, ...first];
-  return [tag, ...runBeforeLoop([tag, ...rest.flatMap(clsContextOf), ...first]), ...rest];
+  return [...all.filter(isCounting), ...all.filter((guard) => !isCounting(guard) && isGatehouses(guard))];
 }
 
 /**

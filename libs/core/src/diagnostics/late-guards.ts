@@ -3,22 +3,32 @@
 
 import type { ApplicationConfig, LazyModuleLoader } from '@nestjs/core';
 import { isAppGuard, type Container } from '../nest/container.js';
+import { assertOneGatehouse } from '../nest/copies.js';
 import type { NestModule } from '../nest/handler-classes.js';
-import { inspectLaterGlobalGuards } from '../patches/late-global-guards.patch.js';
+import {
+  inspectGlobalGuardsAfterInit,
+  inspectLaterGlobalGuards,
+} from '../patches/late-global-guards.patch.js';
 import { afterLazyLoads } from '../patches/lazy-modules.patch.js';
-import { definitionOf, guardNameOf } from '../policy/guard-definition.js';
+import { classOf, definitionOf, guardNameOf } from '../policy/guard-definition.js';
 import { GATEHOUSE_OPTIONS, type GatehouseOptions } from '../runtime/gatehouse.options.js';
 import { GatehouseRuntime } from '../runtime/gatehouse.runtime.js';
 
 /** From now on, adding a Gatehouse guard to `config` throws. */
 export function refuseLateGlobalGuards(config: ApplicationConfig): void {
-  inspectLaterGlobalGuards(config, (guard) => {
-    if (!definitionOf(guard)) return;
-    throw new Error(
-      `${guardNameOf(guard)} was made a global guard after Nest had bound the handlers, so it would protect none of them. ` +
-        'Call useGlobalGuards before init() and listen(), or set `defaultGuard` in GatehouseModule.',
-    );
-  });
+  inspectLaterGlobalGuards(config, refuseLateGuard);
+}
+
+// Done on import, since in an application with no Gatehouse module nothing else of Gatehouse would run.
+inspectGlobalGuardsAfterInit(refuseLateGuard);
+
+function refuseLateGuard(guard: unknown): void {
+  assertOneGatehouse([classOf(guard)]);
+  if (!definitionOf(guard)) return;
+  throw new Error(
+    `${guardNameOf(guard)} was made a global guard after Nest had bound the handlers, so it would protect none of them. ` +
+      'Call useGlobalGuards before init() and listen(), or set `defaultGuard` in GatehouseModule.',
+  );
 }
 
 /** Makes `LazyModuleLoader.load` reject for a module whose global guard, or whose Gatehouse options, would be ignored. */

@@ -29,7 +29,7 @@ export function sharedCacheWarnings(
     const { name } = shared.constructor;
     return (
       `${name} uses one cache entry for all callers, so one caller's reply would go to the next. Register ` +
-      `PerCaller(${name}) in its place. If every caller may get the same reply, give the method a @CacheKey() function.`
+      `PerCaller(${name}) in its place. If every caller may get the same reply, use a subclass that overrides trackBy.`
     );
   };
 }

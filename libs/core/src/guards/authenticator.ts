@@ -1,51 +1,27 @@
 import type { ServerResponse } from 'node:http';
-import { Injectable, type OnModuleInit, type Type } from '@nestjs/common';
+import { Injectable, type OnModuleInit } from '@nestjs/common';
 import { GatehouseApplication } from '../boot/application.js';
 import { fail } from '../diagnostics/boot-check.js';
-import { VerifierResolver } from '../discovery/verifier-resolver.js';
-import {
-  checkOptions,
-  idText,
-  is,
-  isRecord,
-  messageOf,
-  printable,
-  unique,
-  type Principal,
-  type Rule,
-} from '../kit/index.js';
-import { assertOneGatehouse } from '../nest/copies.js';
-import { handlerClassOf, type HandlerClass } from '../nest/handler-classes.js';
-import { authenticates, definitionOf } from '../policy/guard-definition.js';
-import { inspectWithNest, ownLogicProblem } from '../policy/own-logic.js';
-import { isScopeName, type Requirement } from '../policy/requirement.js';
+import { messageOf, printable, unique, withMembersOf, type Principal, type Refusal } from '../kit/index.js';
+import { beforeRoutes } from '../patches/http-entry.patch.js';
 import type { RoutePolicy } from '../policy/route-policy.js';
-import type { Route } from '../policy/route.js';
+import { httpError, sendableHeaders } from '../request/answers.js';
 import { Call } from '../request/call.js';
 import type { Decision } from '../request/decision.js';
 import { refusalHeaders } from '../request/refusal-headers.js';
 import { CALL, type UserHolder } from '../request/transport.js';
+import { GraphqlRefusal } from '../transports/graphql/graphql-refusal.js';
 import { callOfRequest } from '../transports/http/http.transport.js';
 import { HandshakeView } from '../views/handshake.view.js';
-import { httpError, refusalAsHttpError, sendableHeaders } from '../request/answers.js';
+import { pathMatcher } from '../views/path-matcher.js';
 import { rawRequestOf } from '../views/raw-request.js';
-import { uncalledGuardsOf } from './define-guard.js';
-import type { GatehouseGuard } from './gatehouse.guard.js';
+import {
+  authenticatorPolicy,
+  type AuthenticatorMiddlewareOptions,
+  type Guards,
+} from './authenticator-policy.js';
 
-/** The token of the guard that `Authenticator` uses when it is given none. `JwtAuthModule` provides `JwtGuard` under it. */
-export const AUTHENTICATOR_DEFAULT = Symbol('the default guard of Authenticator');
-
-/** A Gatehouse guard class, or several that must all pass, as in `@UseGuards`. */
-type Guards = Type<GatehouseGuard> | readonly Type<GatehouseGuard>[];
-
-export interface AuthenticatorMiddlewareOptions {
-  /** Default: `JwtGuard`. */
-  readonly guard?: Guards;
-  /** The caller needs every one of these, as with `@RequireScope`. */
-  readonly scopes?: readonly string[];
-  /** The caller needs one of these, as with `@RequireRole`. */
-  readonly roles?: readonly (string | number)[];
-}
+type Middleware = (request: object, response: object, next: (error?: Error) => void) => void;
 
 /** The policy of a list of guards is found by following `next` for each, so that a list written inline is known again. */
 interface PolicyCache {
@@ -53,23 +29,12 @@ interface PolicyCache {
   policy?: Promise<RoutePolicy>;
 }
 
-const GUARDS_RULE = is.rule(
-  'an authenticating Gatehouse guard class, or a list of Gatehouse guard classes with one',
-  (value) => {
-    const guards: unknown[] = [value].flat();
-    return (
-      guards.some(authenticates) &&
-      guards.every((guard) => typeof guard === 'function' && definitionOf(guard))
-    );
-  },
-);
-
 /**
  * Authenticates requests in code that runs before or outside guards: middleware, a dashboard, the Swagger UI. A request
  * is verified once, however often this and the guards ask about it.
  *
  * @example
- * app.use('/queues', app.get(Authenticator).middleware({ roles: ['admin'] }), dashboard);
+ * app.get(Authenticator).protect('/queues', { roles: ['admin'] });
  */
 @Injectable()
 export class Authenticator implements OnModuleInit {
@@ -93,18 +58,50 @@ export class Authenticator implements OnModuleInit {
       if (!cache.next.has(key)) cache.next.set(key, { next: new WeakMap() });
       cache = cache.next.get(key) as PolicyCache;
     }
-    cache.policy ??= this.policyFor('authenticate', { guard })();
+    cache.policy ??= authenticatorPolicy(this, 'authenticate', { guard }, this.application.container)();
     const decision = await this.decide(await cache.policy, request);
     const { refusal, principal, user } = decision;
-    if (refusal) throw refusalAsHttpError(refusal, refusalHeaders(refusal, decision));
+    if (refusal) throw answerable(refusal, refusalHeaders(refusal, decision));
     return { principal: principal as Principal, user: user as User };
   }
 
   /** A handler for `app.use`, a `MiddlewareConsumer` or a Fastify `onRequest` hook. It answers a refused caller itself. */
-  middleware(
-    options: AuthenticatorMiddlewareOptions = {},
-  ): (request: object, response: object, next: (error?: Error) => void) => void {
-    const policyOf = this.policyFor('middleware', options);
+  middleware(options: AuthenticatorMiddlewareOptions = {}): Middleware {
+    return this.middlewareFor('middleware', options);
+  }
+
+  /**
+   * Protects a path and everything under it, both with and without the global prefix, and Swagger's `-json` and `-yaml`
+   * beside it. Call it in `main.ts`, before `listen`.
+   */
+  protect(path: string, options: AuthenticatorMiddlewareOptions = {}): void {
+    const { httpAdapter, config } = this.application.container;
+    const isProtected = pathMatcher(path, () => config.getGlobalPrefix());
+    if (!httpAdapter)
+      throw new Error(
+        'Authenticator.protect needs an HTTP application. Call it in main.ts, after NestFactory.create().',
+      );
+    const middleware = this.middlewareFor('protect', options);
+    beforeRoutes(httpAdapter, (request, response, next) =>
+      isProtected(request.url ?? '/') ? middleware(request, response, next) : next(),
+    );
+  }
+
+  /** @internal */
+  async onModuleInit(): Promise<void> {
+    const policies = await Promise.all((this.unchecked ?? []).map((policyOf) => policyOf()));
+    this.unchecked = undefined;
+    fail(
+      unique(
+        policies.flatMap(({ route, setupProblem }) =>
+          setupProblem ? `${route.label}: ${setupProblem.detail}` : [],
+        ),
+      ),
+    );
+  }
+
+  private middlewareFor(method: string, options: AuthenticatorMiddlewareOptions): Middleware {
+    const policyOf = authenticatorPolicy(this, method, options, this.application.container);
     this.unchecked?.push(policyOf);
     return (request, response, next) => {
       policyOf()
@@ -124,92 +121,32 @@ export class Authenticator implements OnModuleInit {
     };
   }
 
-  /** @internal */
-  async onModuleInit(): Promise<void> {
-    const policies = await Promise.all((this.unchecked ?? []).map((policyOf) => policyOf()));
-    this.unchecked = undefined;
-    fail(
-      unique(
-        policies.flatMap(({ route, setupProblem }) =>
-          setupProblem ? `${route.label}: ${setupProblem.detail}` : [],
-        ),
-      ),
-    );
-  }
-
-  /** Checks the options now. The policy is built on first use, as the verifiers may not exist yet. */
-  private policyFor(method: string, options: AuthenticatorMiddlewareOptions): () => Promise<RoutePolicy> {
-    const label = `Authenticator.${method}`;
-    if (isRecord(options)) assertOneGatehouse([options.guard].flat());
-    // An explicit undefined is more likely a misspelt constant than a wish to admit everyone.
-    const unlessAbsent = (name: string, rule: Rule): Rule => ({
-      ...rule,
-      required: isRecord(options) && name in options,
-    });
-    checkOptions(label, options, {
-      guard: GUARDS_RULE,
-      scopes: unlessAbsent('scopes', is.list(is.rule('a scope in ASCII, without spaces', isScopeName), 1)),
-      roles: unlessAbsent(
-        'roles',
-        is.list(
-          is.rule('a role', (role) => idText(role) !== undefined),
-          1,
-        ),
-      ),
-    });
-    const given = [options.guard ?? []].flat();
-    const uncalled = uncalledGuardsOf(label, given);
-    // There is always a requirement, even an empty one, so that a verifier's `ignores` never admits an anonymous caller.
-    const requirements: Requirement[] = [{ kind: 'allScopes', names: [...(options.scopes ?? [])] }];
-    if (options.roles)
-      requirements.push({ kind: 'anyRole', names: options.roles.map((role) => String(idText(role))) });
-
-    const build = async (): Promise<RoutePolicy> => {
-      const { container } = this.application;
-      const guards = given.length ? given : container.provided(AUTHENTICATOR_DEFAULT);
-      const { problems, ...verifiers } = new VerifierResolver(container).resolve(
-        guards.map((guard) => ({ declared: guard, actual: guard })),
-      );
-      const all = [
-        ...problems,
-        guards.length
-          ? undefined
-          : "JwtGuard is not set up. Add JwtAuthModule.forRoot(...) to the root module's imports, or name another guard.",
-      ];
-      for (const guard of uncalled)
-        all.push(ownLogicProblem('it', guard, await inspectWithNest(guard, container)));
-      const detail = all.filter(Boolean).join(' ');
-      const route: Route = {
-        transport: 'http',
-        kind: 'other',
-        label,
-        handlerClass: handlerClassOf(this) as HandlerClass,
-        method,
-      };
-      return {
-        route,
-        ...verifiers,
-        requirements,
-        optional: false,
-        setupProblem: detail ? { code: 'verifier_unavailable', detail } : undefined,
-      };
-    };
-    let policy: Promise<RoutePolicy> | undefined;
-    return () => (policy ??= build());
-  }
-
   private async decide(policy: RoutePolicy, request: object): Promise<Decision> {
     const { enforcer, runtime } = this.application;
     const [holder, raw] = [request as UserHolder, rawRequestOf(request)];
-    if (!raw) throw new TypeError('Authenticator takes an Express, Fastify or Node request.');
-    if (!raw.upgrade)
+    if (!raw)
+      throw new TypeError(
+        'Authenticator takes an Express, Fastify or Node request. For a socket, put @UseGuards on its gateway.',
+      );
+    // socket.io's polling is a handshake too. Its engine puts `_query` on each of its requests.
+    if (!raw.upgrade && !('_query' in raw))
       return enforcer.decide(policy, (holder[CALL] ??= callOfRequest(request, runtime)) as Call, request);
-    // A WebSocket's cookies count only from known pages. Its call is kept only if it passes, as its token may come later.
+    // A socket's cookies count only from known pages. Its call is kept only if it passes, as its token may come later.
     const call = holder[CALL] ?? new Call(new HandshakeView(raw, runtime.viewSettings), runtime.settings);
     const decision = await enforcer.decide(policy, call, request);
     if (!decision.refusal) holder[CALL] = call;
     return decision;
   }
+}
+
+/** A `Refusal` that, if the application does not catch it, gives the caller the usual status and code. */
+function answerable(refusal: Refusal, headers: Readonly<Record<string, string>>): Refusal {
+  const { status } = refusal;
+  // Nest knows its own exception. Express's error handlers read these members, as the http-errors package sets them.
+  const forExpress = { statusCode: status, expose: true, headers };
+  // Apollo reads these of an error from the `context` function.
+  const extensions = { ...new GraphqlRefusal(refusal).extensions, http: { status } };
+  return Object.assign(withMembersOf(refusal, httpError(refusal)), forExpress, { extensions });
 }
 
 /** Sets the decision's headers, and sends its refusal if it has one. Returns whether the caller is admitted. */

@@ -1,6 +1,7 @@
 import {
   Inject,
   Injectable,
+  Optional,
   type CanActivate,
   type ExecutionContext,
   type OnModuleInit,
@@ -10,7 +11,7 @@ import { GatehouseApplication } from '../boot/application.js';
 import { checkWithoutModule } from '../boot/gatehouse.boot.js';
 import { Refusal, type MaybePromise } from '../kit/index.js';
 import { Container } from '../nest/container.js';
-import { markWithThisCopy } from '../nest/copies.js';
+import { markWithThisCopy, twoNests } from '../nest/copies.js';
 import { IMPLICIT } from '../policy/guard-definition.js';
 import { ONLY_ENFORCES } from '../policy/own-logic.js';
 import { RouteTag } from '../request/route-tag.js';
@@ -19,16 +20,21 @@ import { httpError } from '../request/answers.js';
 const MODULES = Symbol('gatehouse.modules');
 const CONFIG = Symbol('gatehouse.config');
 const ADAPTER = Symbol('gatehouse.adapter');
+const REFLECTOR = Symbol('gatehouse.reflector');
 
 /** Its dependencies arrive as properties, so that a subclass is free to have a constructor of its own. */
 abstract class InjectedGuard implements OnModuleInit {
-  @Inject(ModulesContainer) private readonly [MODULES]?: ModulesContainer;
-  @Inject(ApplicationConfig) private readonly [CONFIG]?: ApplicationConfig;
-  @Inject(HttpAdapterHost) private readonly [ADAPTER]?: HttpAdapterHost;
+  // Optional, because another copy of Nest provides none of these classes, and its own error would not say why.
+  @Optional() @Inject(ModulesContainer) private readonly [MODULES]?: ModulesContainer;
+  @Optional() @Inject(ApplicationConfig) private readonly [CONFIG]?: ApplicationConfig;
+  @Optional() @Inject(HttpAdapterHost) private readonly [ADAPTER]?: HttpAdapterHost;
+  /** Every copy of Nest provides this name, so it shows that the guard was not made with `new`. */
+  @Optional() @Inject('Reflector') private readonly [REFLECTOR]?: object;
 
   /** In an application that imports no Gatehouse module, only the guards are there to notice that. */
   onModuleInit(): void {
     const { [MODULES]: modules, [CONFIG]: config } = this;
+    if (!modules && this[REFLECTOR]) throw twoNests();
     if (modules && config && !GatehouseApplication.of(modules))
       checkWithoutModule(new Container(modules, config, this[ADAPTER]));
   }

@@ -32,12 +32,7 @@ export const ONE_NEST_CHECK: Provider = {
   provide: Symbol('GatehouseOneNestCheck'),
   useFactory(this: unknown) {
     // Nest calls a factory as a method of the provider's InstanceWrapper.
-    if (isRecord(this) && !(this instanceof InstanceWrapper)) {
-      const caller = /(?:file:\/\/|\(|at )((?:\w:)?[\\/][^()\n]*?[\\/]@nestjs[\\/]core)[\\/]/.exec(
-        new Error().stack ?? '',
-      );
-      throw twoCopies('@nestjs/core', caller?.[1], installedFolder('@nestjs/core'));
-    }
+    if (isRecord(this) && !(this instanceof InstanceWrapper)) throw twoNests();
     // With two copies of this package, Nest would not recognise Gatehouse's exceptions, and would answer 500.
     const [ofNest, ofGatehouse] = [
       installedFolder('@nestjs/common', '@nestjs/core'),
@@ -48,6 +43,14 @@ export const ONE_NEST_CHECK: Provider = {
     return true;
   },
 };
+
+/** For code that another copy of Nest has called. That copy's path is read from the stack, only to be shown. */
+export function twoNests(): Error {
+  const caller = /(?:file:\/\/|\(|at )((?:\w:)?[\\/][^()\n]*?[\\/]@nestjs[\\/]core)[\\/]/.exec(
+    new Error().stack ?? '',
+  );
+  return twoCopies('@nestjs/core', caller?.[1], installedFolder('@nestjs/core'));
+}
 
 function twoCopies(name: string, ...folders: (string | undefined)[]): Error {
   const places = folders.map((folder) => folder ?? 'a bundle').sort();

@@ -5,11 +5,10 @@
 // If it fails: the self-test stops the boot. A handler that cannot be recognised refuses every caller.
 
 import { AsyncResource } from 'node:async_hooks';
-import type { CanActivate, ExecutionContext } from '@nestjs/common';
+import type { CanActivate } from '@nestjs/common';
 import { ExternalContextCreator } from '@nestjs/core';
 import { GuardsConsumer } from '@nestjs/core/guards/guards-consumer.js';
 import { RouterExplorer } from '@nestjs/core/router/router-explorer.js';
-import type { MaybePromise } from '../kit/index.js';
 import { gatewayMessageOn } from '../nest/metadata.js';
 import { Patch } from './patch.js';
 
@@ -78,30 +77,26 @@ function watch(creator: object, method: string, describe: (args: unknown[]) => H
 }
 
 /**
- * Has `guards` run before Nest enters the handler that it is creating. Returns what stands for them in the handler's
- * list of guards: one guard that repeats their verdict without waiting.
+ * Has `early` run before Nest enters the handler that it is creating. Returns the handler's list of guards: `rest`, of
+ * which the first begins by repeating the verdict of `early`, without waiting.
  *
  * A guard that calls `AsyncLocalStorage.enterWith` reaches the handler only if no guard before it has waited. So guards
  * that Gatehouse moves to the front, and that may wait, must have finished before Nest's loop begins.
  */
-export function runBeforeLoop(guards: CanActivate[]): CanActivate[] {
-  if (current?.contextType === undefined) return guards;
-  current.earlyGuards = guards;
-  const canActivate = (context: ExecutionContext): MaybePromise<boolean> => {
+export function runBeforeLoop(early: CanActivate[], rest: readonly CanActivate[]): CanActivate[] {
+  const [next, ...others] = rest;
+  if (current?.contextType === undefined || !next) return [...early, ...rest];
+  current.earlyGuards = early;
+  const canActivate: CanActivate['canActivate'] = (context) => {
     const verdict = earlyVerdict;
     earlyVerdict = undefined;
-    if (verdict) return verdict();
+    if (verdict) return verdict() && next.canActivate(context);
     // Something has waited between the handler's entry and its guards, so the verdict is no longer known.
     const instance = context.getClass<unknown>().prototype as object;
-    return consumer.tryActivate(
-      guards,
-      context.getArgs(),
-      instance,
-      context.getHandler() as Handler,
-      context.getType(),
-    );
+    const handler = context.getHandler() as Handler;
+    return consumer.tryActivate([...early, next], context.getArgs(), instance, handler, context.getType());
   };
-  return [{ canActivate }];
+  return [{ canActivate }, ...others];
 }
 
 function withEarlyGuards(

@@ -1,8 +1,9 @@
-// Patches: `useGlobalGuards` and `addGlobalGuard` of an application's `ApplicationConfig`.
+// Patches: `useGlobalGuards` and `addGlobalGuard` of an application's `ApplicationConfig`, and `useGlobalGuards` of
+//   `NestApplication`, for an application that imports no Gatehouse module.
 // Why: Nest accepts a global guard after it has bound the routes, and then never runs it on them.
 // If it fails: such a guard would leave routes open in silence. The self-test stops the boot.
 
-import type { ApplicationConfig } from '@nestjs/core';
+import { NestApplication, type ApplicationConfig } from '@nestjs/core';
 import { Patch } from './patch.js';
 
 const METHODS = ['useGlobalGuards', 'addGlobalGuard'];
@@ -19,4 +20,12 @@ export function inspectLaterGlobalGuards(config: ApplicationConfig, inspect: (gu
       return add(...guards);
     });
   }
+}
+
+/** The same for every application of this process, once its `init()` has finished. */
+export function inspectGlobalGuardsAfterInit(inspect: (guard: unknown) => void): void {
+  patch.wrap(NestApplication.prototype, 'useGlobalGuards', (add, guards, application) => {
+    if (Reflect.get(application, 'isInitialized')) for (const guard of guards) inspect(guard);
+    return add(...guards);
+  });
 }

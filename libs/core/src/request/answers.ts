@@ -7,7 +7,7 @@ import {
   UnsupportedMediaTypeException,
   type HttpException,
 } from '@nestjs/common';
-import { ApplicationRefusal, headerSafe, is, isRecord, Refusal, withMembersOf } from '../kit/index.js';
+import { ApplicationRefusal, headerSafe, is, isRecord, Refusal } from '../kit/index.js';
 
 const HTTP_EXCEPTIONS = {
   400: BadRequestException,
@@ -54,13 +54,6 @@ export function httpError(refusal: Refusal): HttpException {
       ? bodyOf(refusal)
       : own;
   return Object.assign(Object.create(refusal.exception) as HttpException, { getResponse: () => response });
-}
-
-/** A `Refusal` that is Nest's exception too, so that the caller gets the usual body if the application does not catch it. */
-export function refusalAsHttpError(refusal: Refusal, headers: Readonly<Record<string, string>>): Refusal {
-  // Express's error handlers read `statusCode`, `expose` and `headers`, as the http-errors package sets them.
-  const forExpress = { statusCode: refusal.status, expose: true, headers };
-  return Object.assign(withMembersOf(refusal, httpError(refusal)), forExpress);
 }
 
 /** For services that handlers call: a refusal, such as `store_unavailable`, becomes its coded answer. */

@@ -15,15 +15,20 @@ export class RouteTag implements CanActivate {
     private readonly enforcer: Enforcer,
     /** Gives the route's policy. If `guard` is not written on the route, the policy is extended by it. */
     readonly policyFor: (guard?: object) => RoutePolicy,
+    /**
+     * The handler's first guard, which shares the tag's place in the list. Nest 10 awaits every guard, so there an
+     * `AsyncLocalStorage.enterWith` reaches the handler only from the first place.
+     */
+    private readonly first: CanActivate | undefined,
   ) {}
 
   static of(context: TaggedContext): RouteTag | undefined {
     return context[TAG];
   }
 
-  canActivate(context: TaggedContext): boolean {
+  canActivate(context: TaggedContext): ReturnType<CanActivate['canActivate']> {
     context[TAG] = this;
-    return true;
+    return this.first ? this.first.canActivate(context) : true;
   }
 
   /** `guard` is the class of the guard that asks. */
