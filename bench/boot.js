@@ -34,9 +34,9 @@ const CONTENDERS = {
 };
 
 const SIZES = [
-  { count: 50, routesEach: 10, names: Object.keys(CONTENDERS), rounds: 15 },
-  { count: 500, routesEach: 10, names: ['no guard', 'JwtGuard'], rounds: 5 },
-  { count: 1, routesEach: 5000, names: ['no guard', 'JwtGuard'], rounds: 5 },
+  { count: 50, routesEach: 10, names: Object.keys(CONTENDERS), rounds: 41 },
+  { count: 500, routesEach: 10, names: ['no guard', 'empty guard', 'JwtGuard'], rounds: 15 },
+  { count: 1, routesEach: 5000, names: ['no guard', 'JwtGuard'], rounds: 15 },
 ];
 
 async function start(count, routesEach, contender) {

@@ -1,6 +1,7 @@
 import { ApolloDriver } from '@nestjs/apollo';
 import { GuardsContextCreator } from '@nestjs/core/guards/guards-context-creator.js';
 import { GraphQLModule } from '@nestjs/graphql';
+import { IoAdapter } from '@nestjs/platform-socket.io';
 import { start } from './schemes.js';
 
 afterEach(() => jest.restoreAllMocks());
@@ -20,11 +21,12 @@ it.each([
   ['graphql:resolve_reference', 'ResolveReference'],
 ])('does not start on a Nest that has renamed %s', async (key, decorator) => {
   const imports = graphql();
+  const configure = (app) => app.useWebSocketAdapter(new IoAdapter(app));
   const define = Reflect.defineMetadata;
   jest
     .spyOn(Reflect, 'defineMetadata')
     .mockImplementation((name, ...rest) => define(name === key ? `${key}:2` : name, ...rest));
-  await expect(start({ imports, controllers: [] })).rejects.toThrow(`read @${decorator}()`);
+  await expect(start({ imports, controllers: [], configure })).rejects.toThrow(`read @${decorator}()`);
 });
 
 it('does not start on a Nest that finds guards some other way', async () => {

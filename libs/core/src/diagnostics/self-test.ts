@@ -92,7 +92,7 @@ export async function testMetadataKeys(container: Container): Promise<void> {
   // what Nest serves, in socket-module.patch.ts and in `unrecognisedResolvers`.
   const results = {
     ...readCommon(),
-    ...(await readWebsockets()),
+    ...(container.opensSockets && (await readWebsockets())),
     ...(await readMicroservices()),
     ...(graphqlEndpoints(container).length > 0 && (await readGraphql())),
   };

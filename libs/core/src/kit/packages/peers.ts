@@ -56,11 +56,11 @@ function locate(name: string, file: string): { folder?: string; version: string 
   const foldersAbove = (path: string): string[] =>
     dirname(path) === path ? [] : [dirname(path), ...foldersAbove(dirname(path))];
   // A package may hide its manifest, or have no entry for `require`. Yarn may keep no node_modules.
-  const folders = [
-    ...[`${name}/package.json`, name].flatMap(resolved).flatMap(foldersAbove),
-    ...(resolve.paths(name) ?? []).map((modules) => join(modules, name)),
-  ];
-  for (const folder of folders) {
+  function* folders(): Generator<string> {
+    for (const request of [`${name}/package.json`, name]) yield* resolved(request).flatMap(foldersAbove);
+    for (const modules of resolve.paths(name) ?? []) yield join(modules, name);
+  }
+  for (const folder of folders()) {
     const path = join(folder, 'package.json');
     const manifest = existsSync(path)
       ? (JSON.parse(readFileSync(path, 'utf8')) as { name?: string; version?: string })
