@@ -18,12 +18,14 @@ export function rawRequestOf(request: unknown): RawRequest | undefined {
 
 /** The lines of one header as they arrived. Node's own table keeps only the first of some repeated headers. */
 export function receivedLines(raw: RawRequest, name: string): string[] {
-  const lines: string[] = [];
+  let lines: string[] = [];
   const pairs = (raw.rawHeaders as string[] | undefined) ?? [];
   for (let i = 0; i < pairs.length; i += 2) {
     const key = pairs[i];
-    if (key === name || (key?.length === name.length && key.toLowerCase() === name))
-      lines.push(pairs[i + 1] ?? '');
+    if (key?.length !== name.length || (key !== name && key.toLowerCase() !== name)) continue;
+    // Nearly always there is one line, and `push` would make room for 17, which the call benchmark shows.
+    if (lines.length) lines.push(pairs[i + 1] ?? '');
+    else lines = [pairs[i + 1] ?? ''];
   }
   return lines;
 }

@@ -33,10 +33,8 @@ export class SignedTokens {
     if (!issuer.algorithms.includes(alg))
       throw mismatch('invalid_algorithm', 'enforceAlg', issuer.algorithms, alg, algorithmAdvice(issuer, alg));
 
-    return andThen(this.signerOf(jwt), (signer) => {
-      if (signer instanceof Refusal) throw signer;
-      return this.admit(jwt, signer);
-    });
+    const signer = this.signerOf(jwt);
+    return isPending(signer) ? signer.then((key) => this.admit(jwt, key)) : this.admit(jwt, signer);
   }
 
   /** The key that signed a token, among those held or else those that another look brings. */
@@ -68,7 +66,8 @@ export class SignedTokens {
     );
   }
 
-  private admit({ text, header, claims }: DecodedJwt, key: VerificationKey): AcceptedToken {
+  private admit({ text, header, claims }: DecodedJwt, key: VerificationKey | Refusal): AcceptedToken {
+    if (key instanceof Refusal) throw key;
     const { issuer } = this;
     checkHeaderType(header.typ, issuer);
     if (claims.exp === undefined && !issuer.allowNoExpiry) {

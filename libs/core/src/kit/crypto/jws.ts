@@ -101,16 +101,16 @@ export function isSignedBy({ text, header }: DecodedJwt, key: KeyObject): MaybeP
   if (!algorithm || algorithm.keyKind !== kind || modulusLength < MIN_RSA_BITS) return false;
 
   const { hash, bytes = Math.ceil(modulusLength / 8), options } = algorithm;
-  const signed = Buffer.from(text.slice(0, end), 'latin1');
   const signature = Buffer.from(text.slice(end + 1), 'base64url');
   if (signature.length !== bytes) return false;
-  if (kind === 'secret')
-    return timingSafeEqual(
-      createHmac(hash as string, key)
-        .update(signed)
-        .digest(),
-      signature,
-    );
+  if (kind === 'secret') {
+    // The digest is taken as text, because its own buffer would be allocated outside the heap, which the call benchmark shows.
+    const expected = createHmac(hash as string, key)
+      .update(text.slice(0, end), 'latin1')
+      .digest('binary');
+    return timingSafeEqual(Buffer.from(expected, 'latin1'), signature);
+  }
+  const signed = Buffer.from(text.slice(0, end), 'latin1');
   const input = options ? { key, ...options } : key;
   const isSlow = algorithm.isSlow === true || modulusLength > MAX_QUICK_RSA_BITS || publicExponent > 65537n;
   if (!isSlow && !shouldUsePool()) return verifyHere(hash, signed, input, signature);
