@@ -6,7 +6,7 @@ import {
   idAdvice,
   idText,
   isInMessages,
-  isNobody,
+  isMissingRecord,
   isPending,
   isRecord,
   lookUp,
@@ -98,7 +98,7 @@ export class ApiKeyVerifier implements Verifier {
     record: ApiKeyRecord | null | undefined | false,
     findings: Findings,
   ): MaybePromise<Principal> {
-    if (isNobody(record)) {
+    if (isMissingRecord(record)) {
       throw invalid(this.settings.find ? '`find` knows no such key.' : 'it is none of `keys`.');
     }
     if (!isRecord(record)) throw faulty('nothing, or an object whose `sub` is text or a safe integer');

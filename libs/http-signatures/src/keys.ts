@@ -12,6 +12,7 @@ import {
   is,
   isKeyNotSecret,
   keyOption,
+  MIN_RSA_BITS,
   optionError,
   quote,
   readKey,
@@ -62,7 +63,6 @@ const SUITES: Record<Exclude<SignatureAlgorithm, 'hmac-sha256'>, Suite> = {
   'rsa-v1_5-sha256': { kinds: ['rsa'], jwkNames: ['RS256'], digest: 'sha256' },
 };
 const PSS_SALT_BYTES = 64;
-export const MIN_RSA_BITS = 2048;
 
 /** Stands in for the secret of an unknown key, so that it costs the same work as a wrong signature. */
 export const DECOY_SECRET = randomBytes(24).toString('base64');

@@ -1,6 +1,5 @@
 import { createHmac, hash, type KeyObject } from 'node:crypto';
-import { is, pathOf } from '../../core/src/kit.js';
-import { MIN_RSA_BITS } from './keys.js';
+import { is, MIN_RSA_BITS, pathOf } from '../../core/src/kit.js';
 
 export function whoAreYouToken(secret: string, time: string): string {
   return createHmac('sha1', secret).update(time).digest('hex');

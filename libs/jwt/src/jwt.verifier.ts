@@ -149,7 +149,7 @@ export class JwtVerifier implements Verifier {
 
   /** An open stream also ends when its key is withdrawn, or its issuer no longer calls the token active. */
   private recheck(token: AcceptedToken): MaybePromise<void> {
-    const renewed = token.stands(this.clock.now()) ? token : this.issuers.accept(token.text);
+    const renewed = token.isStillValid(this.clock.now()) ? token : this.issuers.accept(token.text);
     return andThen(renewed, (current) => this.checkRevocation(current));
   }
 }

@@ -8,11 +8,11 @@ export function serveMetadata(
   adapter: AbstractHttpAdapter,
   runtime: GatehouseRuntime,
 ): void {
-  const claims = [
+  const resourcesByPath = [
     ...resources.flatMap((resource) => resource.metadataPaths.map((path) => [path, resource] as const)),
     ...resources.map((resource) => [resource.rootPath, resource] as const),
   ];
-  for (const [path, resource] of new Map(claims.reverse())) {
+  for (const [path, resource] of new Map(resourcesByPath.reverse())) {
     const allowAnyPage = (response: unknown): void => {
       adapter.setHeader(response, 'Access-Control-Allow-Origin', '*');
       // An MCP client in a browser adds a header of its own, and so asks first.

@@ -42,14 +42,14 @@ export class TokenRevocation {
 
   /** Takes the token, or the whole Authorization header. It does not verify it, so call it behind a guard. */
   async revokeToken(token: string): Promise<void> {
-    const horizon = this.horizon(this.revoking());
+    const latestExpiry = this.latestExpiry(this.revoking());
     if (!is.text.test(token)) throw new TypeError('TokenRevocation.revokeToken needs a non-empty string.');
     const bare = token.trim().replace(/^\S+\s+/, '');
     // A signed cookie holds the JWT between a prefix and a signature of its own.
     const inner = /^(?:s:|s%3A)?(eyJ[\w-]+\.[\w-]+\.[\w-]+)\.[\w+/%]+$/.exec(bare)?.[1] ?? bare;
-    await withHttpErrors(this.list.revokeToken(inner, statedExpiry(inner) ?? horizon));
-    const unaware = await withHttpErrors(this.unawareOf(inner));
-    if (unaware.length) throw stillAccepted('this token', unaware, '');
+    await withHttpErrors(this.list.revokeToken(inner, statedExpiry(inner) ?? latestExpiry));
+    const withoutRevocation = await withHttpErrors(this.acceptingWithoutRevocation(inner));
+    if (withoutRevocation.length) throw stillAccepted('this token', withoutRevocation, '');
   }
 
   /** Revokes every token with this `sid` claim. */
@@ -77,28 +77,28 @@ export class TokenRevocation {
     const text = idText(id);
     if (text === undefined)
       throw new TypeError(`TokenRevocation.${method} needs a non-empty string or a safe integer.`);
-    const concerned = concernedBy(this.named(target.name), target.issuer);
+    const ofIssuer = setupsForIssuer(this.named(target.name), target.issuer);
     const names = new Set(setups.flatMap((setup) => issuerNames(setup, target.issuer)));
-    if (!concerned.length)
+    if (!ofIssuer.length)
       throw new TypeError(`TokenRevocation: ${String(target.issuer)} is not an issuer of JwtAuthModule.`);
-    const until = this.horizon(setups);
+    const until = this.latestExpiry(setups);
     await withHttpErrors(Promise.all([...names].map((name) => this.list[method](name, text, until))));
-    const unaware = concerned.filter(({ revocation }) => !revocation);
-    if (!unaware.length) return;
-    const calls = concerned.flatMap(({ revocation, name }) =>
+    const withoutRevocation = ofIssuer.filter(({ revocation }) => !revocation);
+    if (!withoutRevocation.length) return;
+    const calls = ofIssuer.flatMap(({ revocation, name }) =>
       revocation ? `${method}(id, { name: ${name === undefined ? 'null' : `'${name}'`} })` : [],
     );
     const advice = calls.length ? ` To leave its tokens valid, call ${calls.join(' and ')}.` : '';
-    throw stillAccepted('these tokens', unaware, advice);
+    throw stillAccepted('these tokens', withoutRevocation, advice);
   }
 
   /** The set-ups that accept a token, and do not look for revocations. */
-  private async unawareOf(token: string): Promise<JwtSettings[]> {
-    const unaware = this.setups.all.filter(({ revocation }) => !revocation);
-    if (!unaware.length) return [];
+  private async acceptingWithoutRevocation(token: string): Promise<JwtSettings[]> {
+    const withoutRevocation = this.setups.all.filter(({ revocation }) => !revocation);
+    if (!withoutRevocation.length) return [];
     // An opaque token has one issuer, and must not be shown to another.
     if (!isPlainJwt(token) && (await this.accepting(this.revoking(), token)).length) return [];
-    return this.accepting(unaware, token);
+    return this.accepting(withoutRevocation, token);
   }
 
   private async accepting(setups: readonly JwtSettings[], token: string): Promise<JwtSettings[]> {
@@ -131,7 +131,7 @@ export class TokenRevocation {
   }
 
   /** When every token that exists now will be too old to accept. */
-  private horizon(setups: readonly JwtSettings[]): number {
+  private latestExpiry(setups: readonly JwtSettings[]): number {
     return (
       this.runtime.clock.now() + Math.max(...setups.map(({ revocation }) => revocation?.maxTokenAgeMs ?? 0))
     );
@@ -148,7 +148,7 @@ function stillAccepted(what: string, setups: readonly JwtSettings[], advice: str
 }
 
 /** The set-ups of an `iss`: those that list it, or else those with tenants, or else those that check none. */
-function concernedBy(setups: readonly JwtSettings[], iss: string | undefined): readonly JwtSettings[] {
+function setupsForIssuer(setups: readonly JwtSettings[], iss: string | undefined): readonly JwtSettings[] {
   if (iss === undefined) return setups;
   const candidates = [
     setups.filter(({ issuers }) =>

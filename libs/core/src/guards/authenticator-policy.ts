@@ -1,6 +1,6 @@
 import type { Type } from '@nestjs/common';
 import { VerifierResolver } from '../discovery/verifier-resolver.js';
-import { checkOptions, idText, is, isRecord, type Rule } from '../kit/index.js';
+import { checkOptions, idText, is, isRecord } from '../kit/index.js';
 import type { Container } from '../nest/container.js';
 import { assertOneGatehouse } from '../nest/copies.js';
 import { handlerClassOf, type HandlerClass } from '../nest/handler-classes.js';
@@ -47,15 +47,15 @@ export function authenticatorPolicy(
 ): () => Promise<RoutePolicy> {
   const label = `Authenticator.${method}`;
   if (isRecord(options)) assertOneGatehouse([options.guard].flat());
-  // An explicit undefined is more likely a misspelt constant than a wish to admit everyone.
-  const unlessAbsent = (name: string, rule: Rule): Rule => ({
-    ...rule,
-    required: isRecord(options) && name in options,
-  });
   checkOptions(label, options, {
     guard: GUARDS_RULE,
-    scopes: unlessAbsent('scopes', is.list(is.rule('a scope in ASCII, without spaces', isScopeName), 1)),
-    roles: unlessAbsent(
+    scopes: is.requiredIfNamed(
+      options,
+      'scopes',
+      is.list(is.rule('a scope in ASCII, without spaces', isScopeName), 1),
+    ),
+    roles: is.requiredIfNamed(
+      options,
       'roles',
       is.list(
         is.rule('a role', (role) => idText(role) !== undefined),

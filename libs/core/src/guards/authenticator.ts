@@ -23,7 +23,7 @@ import {
 
 type Middleware = (request: object, response: object, next: (error?: Error) => void) => void;
 
-/** The policy of a list of guards is found by following `next` for each, so that a list written inline is known again. */
+/** A trie keyed by guard class, so that equal lists of guards share one policy. */
 interface PolicyCache {
   readonly next: WeakMap<object, PolicyCache>;
   policy?: Promise<RoutePolicy>;
@@ -61,7 +61,7 @@ export class Authenticator implements OnModuleInit {
     cache.policy ??= authenticatorPolicy(this, 'authenticate', { guard }, this.application.container)();
     const decision = await this.decide(await cache.policy, request);
     const { refusal, principal, user } = decision;
-    if (refusal) throw answerable(refusal, refusalHeaders(refusal, decision));
+    if (refusal) throw withHttpAnswer(refusal, refusalHeaders(refusal, decision));
     return { principal: principal as Principal, user: user as User };
   }
 
@@ -131,7 +131,7 @@ export class Authenticator implements OnModuleInit {
     // socket.io's polling is a handshake too. Its engine puts `_query` on each of its requests.
     if (!raw.upgrade && !('_query' in raw))
       return enforcer.decide(policy, (holder[CALL] ??= callOfRequest(request, runtime)) as Call, request);
-    // A socket's cookies count only from known pages. Its call is kept only if it passes, as its token may come later.
+    // A socket's cookies count only from an allowed origin. Its call is kept only if it passes, as its token may come later.
     const call = holder[CALL] ?? new Call(new HandshakeView(raw, runtime.viewSettings), runtime.settings);
     const decision = await enforcer.decide(policy, call, request);
     if (!decision.refusal) holder[CALL] = call;
@@ -140,7 +140,7 @@ export class Authenticator implements OnModuleInit {
 }
 
 /** A `Refusal` that, if the application does not catch it, gives the caller the usual status and code. */
-function answerable(refusal: Refusal, headers: Readonly<Record<string, string>>): Refusal {
+function withHttpAnswer(refusal: Refusal, headers: Readonly<Record<string, string>>): Refusal {
   const { status } = refusal;
   // Nest knows its own exception. Express's error handlers read these members, as the http-errors package sets them.
   const forExpress = { statusCode: status, expose: true, headers };

@@ -40,7 +40,7 @@ export class Call {
     const { verifierTimeoutMs, bodyTimeoutMs } = this.timeouts;
     const result = new VerifierResult(verifier);
     this.results.push(result);
-    return result.settle(
+    return result.run(
       () => verifier.verify(this.view, result),
       verifierTimeoutMs + (verifier.wantsBody ? bodyTimeoutMs : 0),
     );
@@ -55,7 +55,7 @@ export class Call {
     if (known) return known;
     const result = new VerifierResult(check, checkedCaller);
     this.results.push(result);
-    return result.settle(() => check.check(this.view, caller, result), this.timeouts.verifierTimeoutMs);
+    return result.run(() => check.check(this.view, caller, result), this.timeouts.verifierTimeoutMs);
   }
 
   /** For a request that was verified in Fastify's middleware, and that now has Fastify's own request object. */

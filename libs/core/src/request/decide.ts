@@ -53,7 +53,7 @@ function authenticate(policy: RoutePolicy, call: Call): MaybePromise<Decision> {
     inconclusive ??= refusing(policy, call, result.refusal, [verifier]);
   }
 
-  const postponed = shared?.standingRefusal(decision.results);
+  const postponed = shared?.bestPostponedRefusal(decision.results);
   if (postponed) return refusing(policy, call, postponed.refusal, [postponed.verifier]);
   const isAnonymous = policy.optional && !decision.caller && !policy.requirements.length;
   for (const group of policy.verifierGroups) {
@@ -73,7 +73,7 @@ function isSatisfied(
   return ignored?.some((verifier) => group.includes(verifier)) ?? false;
 }
 
-/** Step 2: may they? Every 403 for a scope or a role is made here. It is given only after the checks, whose refusal comes first. */
+/** Step 2: may they? Runs the checks, and then refuses a caller who lacks a required scope or role. */
 function authorize(decision: Decision, call: Call): MaybePromise<Decision> {
   const { policy, caller } = decision;
   const unmet = decision.unmetRequirement();

@@ -62,7 +62,9 @@ export class SharedCredentials {
   }
 
   /** The most informative refusal of a credential that no verifier accepted. */
-  standingRefusal(accepted: readonly VerifierResult[]): { verifier: Verifier; refusal: Refusal } | undefined {
+  bestPostponedRefusal(
+    accepted: readonly VerifierResult[],
+  ): { verifier: Verifier; refusal: Refusal } | undefined {
     return this.postponed
       .filter(({ verifier }) => !this.isAcceptedByAnother(verifier, accepted))
       .sort((a, b) => rankOf(b.refusal) - rankOf(a.refusal))[0];

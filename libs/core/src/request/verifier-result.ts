@@ -34,7 +34,7 @@ export class VerifierResult implements Findings {
   ) {}
 
   /** Records what `ask` returns or throws. Taking longer than `timeoutMs` is a failure. */
-  settle(ask: () => unknown, timeoutMs: number): this {
+  run(ask: () => unknown, timeoutMs: number): this {
     try {
       const answer = ask();
       if (!isPending(answer)) this.accept(answer);

@@ -49,10 +49,10 @@ export class HandshakeView extends HttpView {
 
   /** Any page can open a socket with the user's cookies, and CORS does not apply, so its origin must be known. */
   override cookie(name: string): string | undefined {
-    return this.isFromKnownPage() ? super.cookie(name) : undefined;
+    return this.hasAllowedOrigin() ? super.cookie(name) : undefined;
   }
 
-  private isFromKnownPage(): boolean {
+  private hasAllowedOrigin(): boolean {
     const origin = this.header('origin');
     // A browser sends Origin with every upgrade, but not with socket.io's polling, which a script tag can do.
     if (origin === undefined && (this.raw.upgrade || this.header('sec-fetch-site') === 'same-origin'))

@@ -19,7 +19,7 @@ export interface Issuer {
   accept(jwt: DecodedJwt): MaybePromise<AcceptedToken>;
 }
 
-export interface Surroundings {
+export interface IssuerDependencies {
   readonly clock: Clock;
   readonly warn: (message: string) => void;
 }
@@ -27,7 +27,7 @@ export interface Surroundings {
 /** `knownKeys` are the published keys, where they have been fetched before. */
 export async function prepareIssuer(
   settings: IssuerSettings,
-  { clock, warn }: Surroundings,
+  { clock, warn }: IssuerDependencies,
   knownKeys?: KeySource,
 ): Promise<Issuer> {
   const { introspection, secret } = settings;

@@ -1,6 +1,6 @@
 import { LRUCache } from 'lru-cache';
 import {
-  isNothing,
+  isEmptyResult,
   isRecord,
   lookUp,
   messageOf,
@@ -13,7 +13,7 @@ import type { IssuerSettings } from '../options/issuer.settings.js';
 import type { JwtSettings } from '../options/jwt.settings.js';
 import { RemoteKeys } from '../keys/remote-keys.js';
 import { ANY_TENANT } from '../revocation/revocation-list.js';
-import { prepareIssuer, type Issuer, type Surroundings } from './issuer.js';
+import { prepareIssuer, type Issuer, type IssuerDependencies } from './issuer.js';
 
 const MAX_TENANTS = 10_000;
 const MAX_IN_FLIGHT = 100;
@@ -35,13 +35,13 @@ export class Tenants {
 
   constructor(
     private readonly options: NonNullable<JwtSettings['tenants']>,
-    private readonly surroundings: Surroundings,
+    private readonly dependencies: IssuerDependencies,
   ) {}
 
   async find(iss: unknown): Promise<Tenant | undefined> {
-    // Nor is a database asked for text that it might fail on.
+    // Control characters and very long text never reach `resolveIssuer`, whose database might fail on them.
     if (typeof iss !== 'string' || !iss || printable(iss, MAX_ISS_LENGTH) !== iss) return undefined;
-    const now = this.surroundings.clock.now();
+    const now = this.dependencies.clock.now();
     const last = this.known.get(iss);
     if (last && now < last.until) return last;
     if (now < (this.missedUntil.get(iss) ?? 0)) return undefined;
@@ -62,7 +62,7 @@ export class Tenants {
       () => unavailable(`no answer in ${timeoutMs} ms, the \`jwksTimeout\`.`),
     );
     // Not only undefined: `tenants[iss]` is a function for the issuer "constructor".
-    if (isNothing(entry) || !isRecord(entry) || entry === Object.prototype) {
+    if (isEmptyResult(entry) || !isRecord(entry) || entry === Object.prototype) {
       this.known.delete(iss);
       this.missedUntil.set(iss, now + Math.min(MISS_MS, cacheMs));
       return undefined;
@@ -74,10 +74,10 @@ export class Tenants {
       });
     }
     try {
-      const given = this.options.settle(entry);
+      const given = this.options.toIssuerSettings(entry);
       const settings = { ...given, revokedAs: [...given.spellings, ANY_TENANT] };
-      const issuer = await prepareIssuer(settings, this.surroundings, reusableKeys(last, settings, now));
-      // Keys are renewed by use alone, or a removed tenant's server would be asked for ever.
+      const issuer = await prepareIssuer(settings, this.dependencies, reusableKeys(last, settings, now));
+      // Stops the background timer, or the key set of a removed tenant would be fetched for ever. A use still renews it.
       issuer.keys?.close?.();
       const tenant = { issuer, until: now + cacheMs };
       this.known.set(iss, tenant);

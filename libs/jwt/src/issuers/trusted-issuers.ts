@@ -91,15 +91,15 @@ export class TrustedIssuers {
         ? andThen(tenant.issuer.accept(jwt), (accepted) =>
             Object.assign(accepted, { trustedUntil: tenant.until }),
           )
-        : this.acceptOwn(jwt),
+        : this.acceptWithoutIssuer(jwt),
     );
   }
 
   /** One of the application's own tokens, whose `iss` is not checked. */
-  private acceptOwn(jwt: DecodedJwt): MaybePromise<AcceptedToken> {
+  private acceptWithoutIssuer(jwt: DecodedJwt): MaybePromise<AcceptedToken> {
     const { iss } = jwt.claims;
-    const own = this.issuers.find(({ settings }) => !settings.spellings.length);
-    if (own) return own.accept(jwt);
+    const unnamed = this.issuers.find(({ settings }) => !settings.spellings.length);
+    if (unnamed) return unnamed.accept(jwt);
     if (this.tenants) {
       throw new Refusal('invalid_issuer', { detail: `\`resolveIssuer\` knows no issuer ${quote(iss)}.` });
     }

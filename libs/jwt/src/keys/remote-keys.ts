@@ -81,8 +81,9 @@ export class RemoteKeys implements KeySource {
   private renew(): void {
     this.fetching ??= this.load()
       .then(
-        () => this.settle(undefined),
-        (error: unknown) => this.settle(`cannot get the keys of ${this.issuer.name}: ${messageOf(error)}.`),
+        () => this.recordFetchResult(undefined),
+        (error: unknown) =>
+          this.recordFetchResult(`cannot get the keys of ${this.issuer.name}: ${messageOf(error)}.`),
       )
       // The clock and the logger are the application's, and nobody may be waiting to hear that one threw.
       .catch((error: unknown) => {
@@ -110,7 +111,7 @@ export class RemoteKeys implements KeySource {
     );
   }
 
-  private settle(failure: string | undefined): void {
+  private recordFetchResult(failure: string | undefined): void {
     const { jwksCacheMs, jwksStaleMs } = this.issuer;
     const now = this.clock.now();
     const delay = failure === undefined ? this.freshMs : this.retryMs;

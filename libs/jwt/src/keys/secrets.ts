@@ -36,7 +36,7 @@ export function importSecret(secret: string | Uint8Array, issuer: IssuerSettings
   return { kid: undefined, issuer: undefined, byAlgorithm: new Map(entries) };
 }
 
-/** Asks the application for each token's secret. No token is cached on its word, so a change holds at once. */
+/** Asks the application for each token's secret. These tokens are never cached, so a changed secret applies at once. */
 export function secretsByLookup(issuer: IssuerSettings, find: SecretLookup): KeySource {
   return {
     async current(jwt) {

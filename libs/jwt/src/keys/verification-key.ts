@@ -1,6 +1,6 @@
 import { KeyObject } from 'node:crypto';
 import { createLocalJWKSet } from 'jose/jwks/local';
-import type { DecodedJwt, MaybePromise } from '../../../core/src/kit.js';
+import { MIN_RSA_BITS, type DecodedJwt, type MaybePromise } from '../../../core/src/kit.js';
 import { isEdwards } from '../options/algorithms.js';
 
 export interface VerificationKey {
@@ -26,8 +26,6 @@ export interface KeySource {
   health(): MaybePromise<KeyHealth>;
   close?(): void;
 }
-
-const MIN_RSA_BITS = 2048;
 
 /** Undefined for a key that can verify none of the algorithms: an encryption key, a weak one or a broken one. */
 export async function importKey(

@@ -74,7 +74,7 @@ function checkUnsetSource(place: string, options: TrustedIssuer, name: string): 
   ];
 }
 
-/** If a secret only stands where one should be, a sentence that says so and quotes nothing. */
+/** If `secret` is a placeholder, such as an unexpanded variable, a sentence that says so without quoting it. */
 export function whyNoSecret(secret: unknown): string | undefined {
   const problem = typeof secret === 'string' && secret ? placeholderProblem(secret) : undefined;
   return problem && `\`secret\` is no secret: ${problem}.`;

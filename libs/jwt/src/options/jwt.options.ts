@@ -40,7 +40,7 @@ export interface JwtGuardOptions<User = unknown> extends UserOptions<User> {
   readonly resourceMetadata?: boolean | ResourceMetadataOptions;
 }
 
-export type OwnOption = 'preset' | 'issuer' | 'jwksUri' | 'keys' | 'secret' | 'introspection';
+export type PerIssuerOption = 'preset' | 'issuer' | 'jwksUri' | 'keys' | 'secret' | 'introspection';
 /** A `TrustedIssuer` as it may be written, with values from `process.env` or `ConfigService`. */
 export type GivenIssuer = FromEnvironment<
   Omit<TrustedIssuer, 'introspection'>,
@@ -49,7 +49,7 @@ export type GivenIssuer = FromEnvironment<
   readonly introspection?: FromEnvironment<IntrospectionOptions, 'clientId' | 'clientSecret'>;
 };
 export type IssuerEntry = Partial<GivenIssuer> & Pick<GivenIssuer, 'issuer'>;
-export type IssuerDefaults = Partial<Omit<GivenIssuer, OwnOption>>;
+export type IssuerDefaults = Partial<Omit<GivenIssuer, PerIssuerOption>>;
 
 /** With `issuers`, the other options of an issuer are defaults for each entry. */
 export interface SeveralIssuers extends IssuerDefaults {

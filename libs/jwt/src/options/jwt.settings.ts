@@ -16,7 +16,7 @@ import type {
   IssuerEntry,
   JwtAuthOptions,
   JwtGuardOptions,
-  OwnOption,
+  PerIssuerOption,
   ResourceMetadataOptions,
   RevocationOptions,
   SeveralIssuers,
@@ -26,7 +26,14 @@ import type { OwnIssuer } from './own-issuer.js';
 
 const DAY_MS = 86_400_000;
 const CENTURY_MS = 100 * 366 * DAY_MS;
-const OWN_OPTIONS: readonly OwnOption[] = ['preset', 'issuer', 'jwksUri', 'keys', 'secret', 'introspection'];
+const OWN_OPTIONS: readonly PerIssuerOption[] = [
+  'preset',
+  'issuer',
+  'jwksUri',
+  'keys',
+  'secret',
+  'introspection',
+];
 
 export const SECOND_KIND =
   "For a second kind of token, such as a refresh token, add JwtAuthModule.forRoot({ name: 'refresh', ... }) and guard its routes with JwtGuard.for('refresh').";
@@ -57,7 +64,7 @@ export function resolveJwtOptions(options: JwtAuthOptions, fetch?: Fetch, name?:
     options as AnyOptions;
   const { dpop = {}, revocation, resourceMetadata, loadUser, userGrants, ...rest } = others;
   const { resolveIssuer, resolveIssuerCacheMs = 60_000, issuers: entries, ...shared } = rest;
-  const settle = (where: string, issuer: IssuerEntry): IssuerSettings => {
+  const toIssuerSettings = (where: string, issuer: IssuerEntry): IssuerSettings => {
     const settings = issuerSettingsOf(where, issuer as TrustedIssuer, `own:${name ?? ''}`, own);
     return fetch ? { ...settings, fetch } : settings;
   };
@@ -68,12 +75,12 @@ export function resolveJwtOptions(options: JwtAuthOptions, fetch?: Fetch, name?:
     throw optionError(place, `\`${misplaced}\` belongs to one issuer. Move it into ${home}.`);
   }
   const defaults = Object.fromEntries(
-    Object.entries(shared).filter(([option]) => !OWN_OPTIONS.includes(option as OwnOption)),
+    Object.entries(shared).filter(([option]) => !OWN_OPTIONS.includes(option as PerIssuerOption)),
   ) as IssuerDefaults;
   const issuers = isSingle
-    ? [settle(place, shared as TrustedIssuer)]
+    ? [toIssuerSettings(place, shared as TrustedIssuer)]
     : (entries ?? []).map((entry, index) =>
-        settle(`${place}, issuers[${index}]`, withDefaults(entry, defaults)),
+        toIssuerSettings(`${place}, issuers[${index}]`, withDefaults(entry, defaults)),
       );
   checkTogether(place, issuers);
 
@@ -99,7 +106,7 @@ export function resolveJwtOptions(options: JwtAuthOptions, fetch?: Fetch, name?:
       resolveIssuer,
       cacheMs: resolveIssuerCacheMs,
       timeoutMs: defaults.jwksTimeout ?? 5000,
-      settle: (entry: IssuerEntry) => settle('its answer', withDefaults(entry, defaults)),
+      toIssuerSettings: (entry: IssuerEntry) => toIssuerSettings('its answer', withDefaults(entry, defaults)),
     },
     tokenFrom: tokenFrom ?? [{ scheme: 'Bearer' }],
     users: { loadUser, userGrants },
@@ -162,7 +169,7 @@ function withDefaults(entry: IssuerEntry, defaults: IssuerDefaults): IssuerEntry
   return {
     ...entry,
     ...Object.fromEntries(set),
-    // Nor must an entry's own checks. One that is malformed stays as it is, to be named.
+    // An entry's claim checks are merged with the shared ones. A malformed value is left for `checkOptions` to report.
     ...(Array.isArray(requireClaims) && {
       requireClaims: [...(defaults.requireClaims ?? []), ...(requireClaims as string[])],
     }),

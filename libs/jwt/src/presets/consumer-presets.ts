@@ -1,16 +1,6 @@
 import { checkOptions, is, isRecord } from '../../../core/src/kit.js';
 import { listOf, type ClaimRule, type TrustedIssuer } from '../options/issuer.options.js';
-import {
-  audience,
-  domain,
-  guid,
-  host,
-  ifNamed,
-  matching,
-  names,
-  originOf,
-  type Audience,
-} from './preset-rules.js';
+import { audience, domain, guid, host, matching, names, originOf, type OneOrMore } from './preset-rules.js';
 
 const notAnonymous = (claim: string, value: string | boolean, isAllowed = false): ClaimRule[] =>
   isAllowed
@@ -28,13 +18,13 @@ export const consumerPresets = {
   /** Verifies ID tokens, or with `sessionCookies` the Admin SDK's session cookies. `tenant` is Identity Platform's. */
   firebase(options: {
     readonly projectId: string;
-    readonly tenant?: Audience;
+    readonly tenant?: OneOrMore;
     readonly sessionCookies?: boolean;
     readonly allowAnonymous?: boolean;
   }): TrustedIssuer {
     checkOptions('presets.firebase', options, {
       projectId: is.required(matching('a project id', /^[a-z][a-z\d.:-]*$/)),
-      tenant: ifNamed(options, 'tenant', names),
+      tenant: is.requiredIfNamed(options, 'tenant', names),
       sessionCookies: is.boolean,
       allowAnonymous: is.boolean,
     });
@@ -67,7 +57,7 @@ export const consumerPresets = {
   }): TrustedIssuer {
     checkOptions('presets.supabase', options, {
       url: is.required(is.httpUrl),
-      secret: ifNamed(options, 'secret', names),
+      secret: is.requiredIfNamed(options, 'secret', names),
       allowAnonymous: is.boolean,
     });
     const { secret } = options;
@@ -86,7 +76,7 @@ export const consumerPresets = {
   },
 
   /** `domain` is the Frontend API's. `authorizedParties` are your pages' origins, or null for tokens with no `azp`. */
-  clerk(options: { readonly domain: string; readonly authorizedParties: Audience | null }): TrustedIssuer {
+  clerk(options: { readonly domain: string; readonly authorizedParties: OneOrMore | null }): TrustedIssuer {
     checkOptions('presets.clerk', options, {
       domain,
       authorizedParties: is.required(is.either(names, is.oneOf(null))),
@@ -114,8 +104,8 @@ export const consumerPresets = {
   azureB2c(options: {
     readonly tenant: string;
     readonly tenantId: string;
-    readonly policy: Audience;
-    readonly audience: Audience;
+    readonly policy: OneOrMore;
+    readonly audience: OneOrMore;
     readonly domain?: string;
   }): TrustedIssuer {
     const policy = matching('a policy name, such as B2C_1_signin', /^[\w-]+$/);

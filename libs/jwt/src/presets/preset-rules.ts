@@ -1,7 +1,7 @@
 import { is, type Rule } from '../../../core/src/kit.js';
 import { GUID } from '../claims/claim-values.js';
 
-export type Audience = string | readonly string[];
+export type OneOrMore = string | readonly string[];
 
 export const matching = (expected: string, pattern: RegExp): Rule =>
   is.rule(expected, (value) => typeof value === 'string' && pattern.test(value));
@@ -12,9 +12,3 @@ export const domain = is.required(host);
 export const guid = matching('a tenant id (a GUID)', GUID);
 export const originOf = (name: string): string =>
   new URL(`https://${name.replace(/^https:\/\//, '')}`).origin;
-
-/** An option that may be left out, but not be undefined: an unset variable must not switch its check off. */
-export const ifNamed = (options: object, name: string, rule: Rule): Rule => ({
-  ...rule,
-  required: name in Object(options),
-});

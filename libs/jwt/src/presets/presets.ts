@@ -9,7 +9,7 @@ import {
 } from '../../../core/src/kit.js';
 import { listOf, type TrustedIssuer } from '../options/issuer.options.js';
 import { consumerPresets } from './consumer-presets.js';
-import { audience, domain, guid, matching, names, originOf, type Audience } from './preset-rules.js';
+import { audience, domain, guid, matching, names, originOf, type OneOrMore } from './preset-rules.js';
 
 const ID_TOKEN = 'It may be an ID token; send the access token.';
 
@@ -17,7 +17,7 @@ const providers = {
   ...consumerPresets,
 
   /** `audience` is the API's identifier. The `permissions` claim becomes `roles`. */
-  auth0(options: { readonly domain: string; readonly audience: Audience }): TrustedIssuer {
+  auth0(options: { readonly domain: string; readonly audience: OneOrMore }): TrustedIssuer {
     checkOptions('presets.auth0', options, { domain, audience });
     const issuer = `${originOf(options.domain)}/`;
     return {
@@ -31,7 +31,7 @@ const providers = {
   /** For a custom authorization server, by default the one called `default`. */
   okta(options: {
     readonly domain: string;
-    readonly audience: Audience;
+    readonly audience: OneOrMore;
     readonly authorizationServer?: string;
   }): TrustedIssuer {
     checkOptions('presets.okta', options, {
@@ -46,7 +46,7 @@ const providers = {
   /** `tenant` is one tenant id, a list of them, or `any`. `version` is that of the API's access tokens; default 2. */
   entra(options: {
     readonly tenant: string | readonly string[];
-    readonly audience: Audience;
+    readonly audience: OneOrMore;
     readonly version?: 1 | 2;
   }): TrustedIssuer {
     checkOptions('presets.entra', options, {
@@ -73,7 +73,7 @@ const providers = {
   keycloak(options: {
     readonly url: string;
     readonly realm: string;
-    readonly audience: Audience;
+    readonly audience: OneOrMore;
     readonly internalUrl?: string;
   }): TrustedIssuer {
     checkOptions('presets.keycloak', options, {
@@ -96,7 +96,7 @@ const providers = {
   },
 
   /** Verifies ID tokens. Without `hostedDomain`, anyone with a Google account is a valid caller. */
-  google(options: { readonly clientId: Audience; readonly hostedDomain?: Audience }): TrustedIssuer {
+  google(options: { readonly clientId: OneOrMore; readonly hostedDomain?: OneOrMore }): TrustedIssuer {
     checkOptions('presets.google', options, {
       clientId: audience,
       hostedDomain: names,
@@ -121,8 +121,8 @@ const providers = {
    * are bound to a resource; null accepts those of any. */
   cognito(options: {
     readonly userPoolId: string;
-    readonly clientId: Audience;
-    readonly audience?: Audience | null;
+    readonly clientId: OneOrMore;
+    readonly audience?: OneOrMore | null;
     readonly tokenUse?: 'access' | 'id';
   }): TrustedIssuer {
     checkOptions('presets.cognito', options, {

@@ -2,7 +2,7 @@ import {
   andThen,
   ApplicationRefusal,
   idText,
-  isNothing,
+  isEmptyResult,
   lookUp,
   quote,
   createPrincipal,
@@ -34,11 +34,11 @@ export function extractPrincipal(
 ): MaybePromise<Principal> {
   const given = copyJson(claims);
   const original = { ...given };
-  const answer = guarded('`extractClaims`', () => extract(given));
+  const answer = runClaimMapping('`extractClaims`', () => extract(given));
   return andThen(
     lookUp('`extractClaims`', () => answer),
     (extracted) => {
-      if (isNothing(extracted)) {
+      if (isEmptyResult(extracted)) {
         throw new Refusal('unknown_user', {
           detail: `\`extractClaims\` returned nothing for the subject ${quote(claims.sub)}.`,
         });
@@ -53,20 +53,20 @@ export function extractPrincipal(
           detail: '`extractClaims` returned a `sub` that is neither text nor a safe integer.',
         });
       }
-      // A claim that is merely passed on, as by spreading, must not stand in for a computed member.
-      const chosen = (name: string): unknown[] | undefined => {
+      // `scopes`, `roles` and `tenantId` override the claims only if `extractClaims` has changed them, and not merely spread them.
+      const overrideOf = (name: string): unknown[] | undefined => {
         if (!has(name)) return undefined;
         const value = extracted[name];
         return value !== original[name] || value === undefined ? [value] : undefined;
       };
       const merged = { ...original, ...extracted, sub };
-      if (!getters) return build(sub, merged, extracted, issuer, chosen);
+      if (!getters) return build(sub, merged, extracted, issuer, overrideOf);
       // Read only on demand, as the getter of a lazy relation runs a query.
       for (const name of getters) {
         if (name === 'sub' || Object.hasOwn(extracted, name)) continue;
         Object.defineProperty(merged, name, { get: () => extracted[name] });
       }
-      return asEntity(extracted, build(sub, merged, {}, issuer, chosen));
+      return asEntity(extracted, build(sub, merged, {}, issuer, overrideOf));
     },
   );
 }
@@ -74,14 +74,14 @@ export function extractPrincipal(
 function build(
   sub: string,
   claims: TokenClaims,
-  shown: Record<string, unknown>,
+  exposedClaims: Record<string, unknown>,
   issuer: IssuerSettings,
-  chosen?: (member: string) => unknown[] | undefined,
+  overrideOf?: (member: string) => unknown[] | undefined,
 ): Principal {
-  const scopes = gather(chosen?.('scopes') ?? read(claims, issuer.scopeClaim), namesIn);
-  const roles = gather(chosen?.('roles') ?? read(claims, issuer.roleClaim), rolesIn);
-  const tenant = (chosen?.('tenantId') ?? read(claims, issuer.tenantClaim)).find(isId);
-  return createPrincipal({ sub, scheme: 'jwt', scopes, roles, tenantId: idText(tenant) }, shown);
+  const scopes = gather(overrideOf?.('scopes') ?? read(claims, issuer.scopeClaim), namesIn);
+  const roles = gather(overrideOf?.('roles') ?? read(claims, issuer.roleClaim), rolesIn);
+  const tenant = (overrideOf?.('tenantId') ?? read(claims, issuer.tenantClaim)).find(isId);
+  return createPrincipal({ sub, scheme: 'jwt', scopes, roles, tenantId: idText(tenant) }, exposedClaims);
 }
 
 const isId = (value: unknown): boolean => idText(value) !== undefined;
@@ -104,7 +104,7 @@ function gather(values: unknown[], namesOf: (value: unknown) => string[]): strin
 
 function read(claims: TokenClaims, source: ClaimSource): unknown[] {
   if (typeof source !== 'function') return listOf(source).map((name) => claimAt(claims, name));
-  const value = guarded('a claim mapping', () => source(claims));
+  const value = runClaimMapping('a claim mapping', () => source(claims));
   if (!isPending(value)) return [value];
   // Left unhandled, its rejection would end the process.
   Promise.resolve(value).catch(() => undefined);
@@ -114,7 +114,7 @@ function read(claims: TokenClaims, source: ClaimSource): unknown[] {
 }
 
 /** A mapping throws when a token lacks what it expects, which is the token's fault. */
-function guarded<T>(what: string, map: () => T): T {
+function runClaimMapping<T>(what: string, map: () => T): T {
   try {
     return map();
   } catch (error) {

@@ -32,7 +32,7 @@ export class AcceptedToken implements VerifiedToken {
     readonly claims: TokenClaims,
     readonly issuer: IssuerSettings,
     /** Whether the key that verified it is still published, or the introspection still recent. */
-    private readonly isVouchedFor: (now: number) => boolean,
+    private readonly isVerificationCurrent: (now: number) => boolean,
   ) {
     this.expiresAt = typeof claims.exp === 'number' ? claims.exp * 1000 : undefined;
     this.acceptedUntil = this.expiresAt && this.expiresAt + issuer.clockTolerance * 1000;
@@ -44,8 +44,10 @@ export class AcceptedToken implements VerifiedToken {
   }
 
   /** Whether verifying it again would accept it again. */
-  stands(now: number): boolean {
-    return now < (this.acceptedUntil ?? Infinity) && now < this.trustedUntil && this.isVouchedFor(now);
+  isStillValid(now: number): boolean {
+    return (
+      now < (this.acceptedUntil ?? Infinity) && now < this.trustedUntil && this.isVerificationCurrent(now)
+    );
   }
 
   principal(): MaybePromise<Principal> {

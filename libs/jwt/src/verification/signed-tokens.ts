@@ -80,7 +80,7 @@ export class SignedTokens {
       text,
       checkClaims(claims, issuer, this.clock.now()),
       issuer,
-      vouching(this.keys, key),
+      keyStillPublished(this.keys, key),
     );
   }
 }
@@ -137,6 +137,6 @@ function whyUnsigned(
 }
 
 /** Made out here, so that a cached token keeps none of the variables of its verification alive. */
-function vouching(keys: KeySource, key: VerificationKey): (now: number) => boolean {
+function keyStillPublished(keys: KeySource, key: VerificationKey): (now: number) => boolean {
   return (now) => keys.holds(key, now);
 }

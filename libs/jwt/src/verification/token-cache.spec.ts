@@ -1,6 +1,6 @@
 import { TokenCache } from './token-cache.js';
 
-const tokenOf = (text, issuer = {}, claims = {}) => ({ text, issuer, claims, stands: () => true });
+const tokenOf = (text, issuer = {}, claims = {}) => ({ text, issuer, claims, isStillValid: () => true });
 
 /** Which of the tokens are there once each has been added. */
 function keptOf(size, ...tokens) {

@@ -14,7 +14,7 @@ function keyOf(token: string): string {
 /** The tokens that were accepted. Nothing that was refused gets in, so forgeries push nothing out. */
 export class TokenCache {
   private readonly tokens: LRUCache<string, AcceptedToken>;
-  /** A mark for each token that was seen once while the cache was full. */
+  /** A hash of the last 8 characters of each token that was seen once while the cache was full. */
   private readonly seen: Int32Array;
 
   constructor(private readonly size: number) {
@@ -32,7 +32,7 @@ export class TokenCache {
     const key = keyOf(text);
     const known = this.tokens.get(key);
     if (known?.text !== text) return undefined;
-    if (known.stands(now)) return known;
+    if (known.isStillValid(now)) return known;
     this.tokens.delete(key);
     return undefined;
   }
@@ -48,12 +48,12 @@ export class TokenCache {
   }
 
   private hasSeen(text: string): boolean {
-    let mark = 0;
+    let hash = 0;
     for (let index = text.length - 8; index < text.length; index++)
-      mark = (Math.imul(mark, 131) + text.charCodeAt(index)) | 0;
-    const slot = (mark >>> 0) % this.seen.length;
-    const hasSeen = this.seen[slot] === mark;
-    this.seen[slot] = mark;
+      hash = (Math.imul(hash, 131) + text.charCodeAt(index)) | 0;
+    const slot = (hash >>> 0) % this.seen.length;
+    const hasSeen = this.seen[slot] === hash;
+    this.seen[slot] = hash;
     return hasSeen;
   }
 }

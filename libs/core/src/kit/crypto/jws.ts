@@ -79,7 +79,7 @@ const ALGORITHMS = new Map<unknown, Algorithm>([
   ['Ed25519', ED25519],
 ]);
 
-const MIN_RSA_BITS = 2048;
+export const MIN_RSA_BITS = 2048;
 const MAX_QUICK_RSA_BITS = 4096;
 
 /**

@@ -8,7 +8,7 @@ const MAX_ENCODINGS = 3;
  * over 127, which are lost when a file is read as UTF-8.
  */
 /* eslint-disable no-control-regex -- These match bytes. */
-const DER_MARKS = [
+const DER_PATTERNS = [
   /\x06\t\*.{1,3}H.{1,6}\r\x01\x01[\x01\n](?:\x05\0)?\x03/s,
   /\x06\x07\*.{1,3}H.{1,3}=\x02\x01\x06.{6,15}\x03.{1,4}\0[\x02-\x04]/s,
   /\x06\x03\+e[n-q]\x03[!9:]\0/,
@@ -17,7 +17,7 @@ const DER_MARKS = [
 ];
 /* eslint-enable no-control-regex */
 
-const TEXT_MARKS = [
+const TEXT_PATTERNS = [
   /BEGIN[ +_][A-Z\d +_]{0,20}(?:PUBLIC[ +_]KEY|CERTIFICATE)/,
   /(?:ssh-(?:rsa|dss|ed25519)|ecdsa-sha2-nistp\d{3})(?:@openssh\.com)? AAAA/,
   /\bPublic-Key:\s/,
@@ -26,7 +26,7 @@ const TEXT_MARKS = [
 ];
 
 /** A format whose public form is its private one less a member. */
-const HALVES = [
+const FORMATS_WITH_PRIVATE_MEMBER = [
   { whole: /\bkty["'\\\s]{0,9}[:=][>"'\\\s]{0,9}(?:RSA|EC|OKP)\b/, secret: /(?<![\w-])d["'\\ ]{0,9}[:=]/ },
   { whole: /<RSAKeyValue>/, secret: /<D>/ },
 ];
@@ -39,15 +39,15 @@ const CURVES_BY_POINT_SIZE = new Map([
 
 /**
  * Whether text, or bytes given as Latin-1, shows a public key under any usual encoding, even one that is damaged or
- * stands among other text. Every mark is too long to occur in a random secret.
+ * stands among other text. Every pattern is too long to occur in a random secret.
  */
 export function showsPublicKey(content: string, encodings = 0): boolean {
   const start = content.slice(0, MAX_LENGTH);
-  if (DER_MARKS.some((mark) => mark.test(start)) || isPoint(start)) return true;
+  if (DER_PATTERNS.some((pattern) => pattern.test(start)) || isPoint(start)) return true;
   const text = unescape(start.replaceAll('\0', ''));
   return (
-    TEXT_MARKS.some((mark) => mark.test(text)) ||
-    HALVES.some(({ whole, secret }) => whole.test(text) && !secret.test(text)) ||
+    TEXT_PATTERNS.some((pattern) => pattern.test(text)) ||
+    FORMATS_WITH_PRIVATE_MEMBER.some(({ whole, secret }) => whole.test(text) && !secret.test(text)) ||
     (encodings < MAX_ENCODINGS &&
       decodingsOf(text).some((bytes) => showsPublicKey(bytes.toString('latin1'), encodings + 1)))
   );

@@ -55,6 +55,11 @@ export const is = {
     rule(rules.map(({ expected }) => expected).join(', or '), (value) =>
       rules.some(({ test }) => test(value)),
     ),
+  /** For an option that may be left out, but not be undefined: an unset variable must not switch its check off. */
+  requiredIfNamed: (options: unknown, name: string, wanted: Rule): Rule => ({
+    ...wanted,
+    required: name in Object(options),
+  }),
   withMethods: (...names: readonly string[]): Rule =>
     rule(
       `an object with ${names.map((name) => `${name}()`).join(', ')}`,

@@ -25,11 +25,11 @@ export interface BindingResult {
 }
 
 /**
- * Holds replay marks, revocations and token bindings. Each operation is atomic across instances, and throws if it
+ * Holds the nonces that have been used, revocations and token bindings. Each operation is atomic across instances, and throws if it
  * cannot be done. A full store refuses new entries; it never forgets a live one. `ttlMs` is a positive integer.
  */
 export interface Store {
-  /** Marks `key`. True for the one call that finds it unmarked. */
+  /** Stores `key` if it is absent. True only for the call that stored it. */
   claim(key: string, ttlMs: number): MaybePromise<boolean>;
   /** Stores a number, keeping the higher value and the later expiry if there is one already. */
   raise(key: string, value: number, ttlMs: number): MaybePromise<void>;

@@ -20,13 +20,13 @@ export interface UserOptions<User = unknown> {
 }
 
 /** A query that finds no row gives an empty list, which must not pass for a user. */
-export function isNothing(found: unknown): found is Nothing {
+export function isEmptyResult(found: unknown): found is Nothing {
   return !found || (Array.isArray(found) && !found.length);
 }
 
 /** Also true for what `users[name]` finds under the names "constructor" and "__proto__". */
-export function isNobody(found: unknown): found is Nothing {
-  return isNothing(found) || typeof found === 'function' || found === Object.prototype;
+export function isMissingRecord(found: unknown): found is Nothing {
+  return isEmptyResult(found) || typeof found === 'function' || found === Object.prototype;
 }
 
 /** The `user` member of a key's record, once it has settled, by the rules of `loadUser`. */
@@ -34,7 +34,7 @@ export function ownerOf(user: unknown): MaybePromise<unknown> {
   return andThen(
     lookUp('the `user` of the key', () => user),
     (found) => {
-      if (!isNobody(found)) return found;
+      if (!isMissingRecord(found)) return found;
       throw new Refusal('unknown_user', {
         detail:
           'the key is known, but its `user` is nobody. If that is a relation, load it with the key; if the key needs no user, leave `user` out of its record.',
@@ -57,7 +57,7 @@ export class UserLoader {
     return andThen(
       lookUp('`loadUser`', () => options.loadUser?.(principal, request)),
       (user) => {
-        if (isNobody(user)) {
+        if (isMissingRecord(user)) {
           throw new Refusal('unknown_user', {
             detail: `\`loadUser\` found nobody for the subject ${quote(principal.sub)}. It is always text, even where the token has a number.`,
           });

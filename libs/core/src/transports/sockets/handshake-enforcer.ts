@@ -39,7 +39,11 @@ export class HandshakeEnforcer {
   }
 
   /** Decides the policies in turn, and stops at the first refusal. */
-  async judge(handshake: Handshake, holder: object, policies = this.handshakePolicies): Promise<Handshake> {
+  async decideAll(
+    handshake: Handshake,
+    holder: object,
+    policies = this.handshakePolicies,
+  ): Promise<Handshake> {
     for (const policy of policies) {
       const decision = await this.enforcer.decide(policy, handshake.call, holder);
       if (decision.refusal) return { ...handshake, refused: decision };
@@ -49,7 +53,7 @@ export class HandshakeEnforcer {
   }
 
   /** Gives the client its call and its user. */
-  identify(client: object, { call, admissions }: Handshake): void {
+  attachCaller(client: object, { call, admissions }: Handshake): void {
     (client as UserHolder)[CALL] = call;
     for (const decision of admissions) exposeCaller(decision, client);
   }

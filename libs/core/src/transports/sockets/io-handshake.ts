@@ -50,17 +50,18 @@ export function guardIoHandshake(
 ): string | undefined {
   // Kept by the `auth` object, which exists before the socket does, and then becomes its `handshake.auth`.
   const handshakes = new WeakMap<object, Handshake>();
-  const judge = async (request: object, auth: object, holder: object = {}): Promise<Handshake> => {
-    const handshake = handshakes.get(auth) ?? (await enforcer.judge(enforcer.begin(request, auth), holder));
+  const decideOnce = async (request: object, auth: object, holder: object = {}): Promise<Handshake> => {
+    const handshake =
+      handshakes.get(auth) ?? (await enforcer.decideAll(enforcer.begin(request, auth), holder));
     handshakes.set(auth, handshake);
     return handshake;
   };
   reserveIoMiddleware(namespace);
   middlewares.set(namespace, (socket, next) => {
-    judge(socket.request, socket.handshake.auth, socket)
+    decideOnce(socket.request, socket.handshake.auth, socket)
       .then((handshake) => {
         const refusal = handshake.refused?.refusal;
-        if (!refusal) enforcer.identify(socket, handshake);
+        if (!refusal) enforcer.attachCaller(socket, handshake);
         return refusal && connectError(refusal);
       })
       .then(next, next);
@@ -69,13 +70,13 @@ export function guardIoHandshake(
   const { server, children } = namespace;
   const recovery = server?._opts?.connectionStateRecovery;
   const onConnection = (socket: IoSocket): void => {
-    const judged = handshakes.get(socket.handshake.auth);
-    if (enforcer.handshakePolicies.length && (!judged || judged.refused)) {
+    const decided = handshakes.get(socket.handshake.auth);
+    if (enforcer.handshakePolicies.length && (!decided || decided.refused)) {
       closeUnverified(socket);
       return;
     }
-    const handshake = judged ?? enforcer.begin(socket.request, socket.handshake.auth);
-    if (!judged || recovery?.skipMiddlewares) enforcer.identify(socket, handshake);
+    const handshake = decided ?? enforcer.begin(socket.request, socket.handshake.auth);
+    if (!decided || recovery?.skipMiddlewares) enforcer.attachCaller(socket, handshake);
     enforcer.watch(socket, handshake);
     if (recovery) saveAdmissionsOnLeaving(socket, enforcer);
   };
@@ -84,13 +85,13 @@ export function guardIoHandshake(
   if (namespace.sockets instanceof Map) (namespace.sockets as Map<string, IoSocket>).forEach(onConnection);
 
   if (!recovery || !enforcer.policies.length) return undefined;
-  const judgeRecovery = async (request: object, auth: object) =>
-    sessionFilterFor(await judge(request, auth), enforcer);
-  if (!children) beforeRecovery(namespace, judgeRecovery, container);
+  const decideRecovery = async (request: object, auth: object) =>
+    sessionFilterFor(await decideOnce(request, auth), enforcer);
+  if (!children) beforeRecovery(namespace, decideRecovery, container);
   else
     server.sockets.on(
       'new_namespace',
-      (child) => children.has(child) && beforeRecovery(child, judgeRecovery),
+      (child) => children.has(child) && beforeRecovery(child, decideRecovery),
     );
   return recovery.skipMiddlewares ? 'Set `skipMiddlewares: false` in `connectionStateRecovery`.' : undefined;
 }

@@ -43,7 +43,7 @@ export function sessionFilterFor(handshake: Handshake, enforcer: HandshakeEnforc
       const policy = enforcer.policies.find(({ route }) => routeKeyOf(route, enforcer) === key);
       // The session may be from another version of the application, whose route cannot be decided again.
       if (!policy) return null;
-      if (policy.route.kind !== 'handshake' && (await enforcer.judge(handshake, {}, [policy])).refused)
+      if (policy.route.kind !== 'handshake' && (await enforcer.decideAll(handshake, {}, [policy])).refused)
         return null;
       const decision = handshake.admissions.find((admission) => admission.policy === policy);
       if (caller !== '' && caller !== callerKeyOf(decision?.principal)) return null;

@@ -76,14 +76,14 @@ function guardServer(server: unknown, enforcer: HandshakeEnforcer, container: Co
 
 function guardWsHandshake(server: { readonly clients?: Set<object> }, enforcer: HandshakeEnforcer): void {
   beforeUpgrade(server, async (request, socket) => {
-    const handshake = await enforcer.judge(enforcer.begin(request), request);
+    const handshake = await enforcer.decideAll(enforcer.begin(request), request);
     const { refused } = handshake;
     if (refused?.refusal) {
       refuseUpgrade(socket, refused.refusal, refusalHeaders(refused.refusal, refused));
       return undefined;
     }
     return (client) => {
-      enforcer.identify(client, handshake);
+      enforcer.attachCaller(client, handshake);
       enforcer.watch(client as WsSocket, handshake);
     };
   });
