@@ -273,7 +273,11 @@ describe("another library's handler", () => {
     );
   });
 
-  async function startBound(Bot, options) {
+  async function startBound(
+    Bot,
+    options?,
+    { enhancers = undefined, wrap = (bot) => bot.hear.bind(bot) } = {},
+  ) {
     @Injectable()
     class Library {
       constructor(
@@ -282,7 +286,7 @@ describe("another library's handler", () => {
       ) {}
       async onApplicationBootstrap() {
         await new Promise((resolve) => setImmediate(resolve));
-        this.hear = this.creator.create(this.bot, this.bot.hear.bind(this.bot), 'hear');
+        this.hear = this.creator.create(this.bot, wrap(this.bot), 'hear', ...Array(4), enhancers);
       }
     }
     const started = await start({ providers: [Bot, Library], options });
@@ -295,6 +299,67 @@ describe("another library's handler", () => {
     await expect(hear(...request('ann'))).rejects.toMatchObject({ status: 403 });
     expect(await hear(...request('ann;admin'))).toBe('heard');
     expect(entry).toMatchObject({ kind: 'other', access: 'protected', guards: ['BadgeGuard'] });
+  });
+
+  describe.each([{ guards: false }, { filters: true }])('bound with the enhancers %j', (enhancers) => {
+    it.each([{ onMethod: [badge] }, { onMethod: marks }, { onClass: [badge] }])(
+      'stops the boot if it has a guard',
+      (setup) =>
+        expect(startBound(handlerClass(setup), {}, { enhancers })).rejects.toThrow(
+          'Bot.hear: its library runs no guard',
+        ),
+    );
+
+    it('is warned of under defaultGuard, and is not reported as protected', async () => {
+      const { logs, entry, hear } = await startBound(
+        handlerClass({}),
+        { defaultGuard: BadgeGuard },
+        { enhancers },
+      );
+      expect(logs).toEqual([expect.stringContaining('Bot.hear: its library runs no guard')]);
+      expect([entry.access, await hear({})]).toEqual(['unprotected', 'heard']);
+    });
+
+    it('starts if the library is listed as calling the guards by itself', async () => {
+      const Bot = handlerClass({ onMethod: marks });
+      const { logs, entry } = await startBound(Bot, { libraryGuarded: [Bot] }, { enhancers });
+      expect([[...logs], entry.access]).toEqual([[], 'protected']);
+    });
+  });
+
+  describe('whose wrapper is named like an unguarded method', () => {
+    const withOpenMethod = () => {
+      const Bot = handlerClass({ onMethod: marks });
+      Bot.prototype.handle = function handle() {};
+      return Bot;
+    };
+
+    it("stops the boot if the library's name for it is the only other clue", async () => {
+      const wrap = (bot) =>
+        function handle() {
+          return bot.hear();
+        };
+      await expect(startBound(withOpenMethod(), {}, { wrap })).rejects.toThrow('none of its methods');
+    });
+
+    it('is enforced if the wrapper has taken the place of the method', async () => {
+      const Bot = withOpenMethod();
+      const { hear: original } = Bot.prototype;
+      Bot.prototype.hear = function handle() {
+        return original.call(this);
+      };
+      const { hear } = await startBound(Bot);
+      await expect(hear(...request('ann'))).rejects.toMatchObject({ status: 403 });
+      expect(await hear(...request('ann;admin'))).toBe('heard');
+    });
+  });
+
+  it("refuses everyone where the library makes a requirement's guard with new", async () => {
+    const Bot = handlerClass({ onMethod: [RequireScope('admin')] });
+    await start({ providers: [Bot], options: { libraryGuarded: [Bot], defaultGuard: BadgeGuard } });
+    const [Guard] = Reflect.getMetadata('__guards__', Bot.prototype.hear);
+    const context = new ExecutionContextHost(request('ann'), Bot, Bot.prototype.hear);
+    expect(() => new Guard().canActivate(context)).toThrow('belongs to no application');
   });
 
   it('is warned of under defaultGuard, and freed by the option that the warning names', async () => {

@@ -136,6 +136,19 @@ it('stops the boot on a resolver that Nest serves and Gatehouse has not found', 
   );
 });
 
+it("does not take another class's method of the same name for such a resolver", async () => {
+  @Resolver()
+  class Known {
+    @Query(() => String)
+    secrets() {}
+  }
+  const entrypoint = { type: 'graphql-entrypoint', className: 'Hidden', methodName: 'secrets' };
+  const configure = (app) => app.get(SerializedGraph).insertEntrypoint(entrypoint, 'id');
+  await expect(startGraphql(APOLLO, { configure, providers: [Known] })).rejects.toThrow(
+    'Hidden.secrets: Nest serves this resolver',
+  );
+});
+
 it('counts a reference resolver as a way in', async () => {
   const startWith = (options, ...marks) => {
     @Resolver('Item')

@@ -3,7 +3,7 @@ import {
   andThen,
   idAdvice,
   idText,
-  isNobody,
+  isMissingRecord,
   isRecord,
   lookUp,
   Refusal,
@@ -31,7 +31,7 @@ export function findKeys(
   return andThen(
     lookUp<unknown>(what, () => lookup(request)),
     (found) => {
-      if (isNobody(found)) return { keys: [] };
+      if (isMissingRecord(found)) return { keys: [] };
       const answer = isRecord(found) && !isUint8Array(found) ? found : { secret: found };
       if (!('secret' in answer))
         throw faulty(`${what} must return a secret, a list, { secret, tenantId } or nothing.`);

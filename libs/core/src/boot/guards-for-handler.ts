@@ -1,5 +1,6 @@
 import type { CanActivate } from '@nestjs/common';
 import type { AppliedGuard } from '../discovery/route-guards.js';
+import { isRecord } from '../kit/index.js';
 import { injectedTokensOf } from '../nest/metadata.js';
 import type { HandlerBinding } from '../patches/guard-list.patch.js';
 import { runBeforeLoop } from '../patches/handler-creation.patch.js';
@@ -19,6 +20,10 @@ export function guardsForHandler(
   const { routes, enforcer } = application;
   const entry = routes.bind(binding);
   if (!entry?.bound) return binding.guards;
+  if (binding.ignoresGuards) {
+    entry.bound.ignoresGuards = true;
+    return binding.guards;
+  }
   const analysis = routes.analysisOf(entry);
   const { policy, guards } = analysis;
   const tagged = (list: readonly CanActivate[]): CanActivate[] => [
@@ -75,12 +80,9 @@ function guardsToRunFirst(
  * those. The whole guard runs later, in the same context, so that its `setup` finds the user.
  */
 function clsContextOf(guard: CanActivate): CanActivate | [] {
-  if (!injectedTokensOf(guard.constructor).includes('ClsGuardOptions')) return [];
-  const options = {
-    ...(Reflect.get(guard, 'options') as object),
-    setup: undefined,
-    initializePlugins: false,
-    resolveProxyProviders: false,
-  };
+  const own: unknown =
+    injectedTokensOf(guard.constructor).includes('ClsGuardOptions') && Reflect.get(guard, 'options');
+  if (!isRecord(own)) return [];
+  const options = { ...own, setup: undefined, initializePlugins: false, resolveProxyProviders: false };
   return Object.create(guard, { options: { value: options } }) as CanActivate;
 }

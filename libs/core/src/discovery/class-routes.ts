@@ -7,7 +7,7 @@ import type { BoundHandler, RouteAnalysis } from './route-analysis.js';
 
 /** One route of a class. It stays the same object while the set-up changes, so that a bound handler can keep it. */
 export interface RouteEntry {
-  readonly owner: ClassRoutes;
+  readonly classRoutes: ClassRoutes;
   route: Route;
   bound?: BoundHandler;
   /** Worked out when first asked for. */
@@ -43,7 +43,12 @@ export class ClassRoutes {
     this.byMethod = new Map();
     this.onClass = this.byParameterTypes = undefined;
     for (const route of routes)
-      append(this.byMethod, route.method, { owner: this, route, bound: undefined, analysis: undefined });
+      append(this.byMethod, route.method, {
+        classRoutes: this,
+        route,
+        bound: undefined,
+        analysis: undefined,
+      });
     for (const entry of bound) {
       const fresh = this.entryAt(entry.route.transport, entry.route.method);
       const siblings = this.byMethod.get(entry.route.method) ?? [];
@@ -61,7 +66,7 @@ export class ClassRoutes {
     const handler = method === undefined ? undefined : handlerClass.methods.get(method);
     const label = handlerNameOf({ handlerClass, method });
     const entry: RouteEntry = {
-      owner: this,
+      classRoutes: this,
       route: { transport, kind: 'other', label, handlerClass, method, handler },
     };
     append(this.byMethod, method, entry);
@@ -75,8 +80,8 @@ export class ClassRoutes {
   ): DecoratedTarget[] {
     const onClass = (this.onClass ??= classTargets(this.handlerClass));
     if (route.kind === 'handshake') return onClass;
-    const copies = { original: this.originalOf(route.method), wrappers: bound?.wrappers, isOtherProvider };
-    const onMethod = methodTargets(this.handlerClass, route.method, copies);
+    const related = { original: this.originalOf(route.method), wrappers: bound?.wrappers, isOtherProvider };
+    const onMethod = methodTargets(this.handlerClass, route.method, related);
     return onMethod.concat(mixinTargets(this.handlerClass, onMethod[0] as DecoratedTarget), onClass);
   }
 

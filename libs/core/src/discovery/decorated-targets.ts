@@ -22,7 +22,7 @@ export interface DecoratedTarget {
 }
 
 /** Where else a method's guards and decorators may be, besides under its name and on its function. */
-interface MethodCopies {
+interface RelatedFunctions {
   /** The method from which a decorator cloned it. */
   readonly original?: string;
   /** Functions that Nest calls in its place. */
@@ -35,7 +35,7 @@ interface MethodCopies {
 export function methodTargets(
   { prototypes, methods }: HandlerClass,
   method: string | undefined,
-  { original, wrappers = [], isOtherProvider }: MethodCopies = {},
+  { original, wrappers = [], isOtherProvider }: RelatedFunctions = {},
 ): DecoratedTarget[] {
   const uses: DecoratorUse[] = [];
   const functions: object[] = [];

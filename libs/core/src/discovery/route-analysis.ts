@@ -13,11 +13,13 @@ export interface BoundHandler {
   readonly wrappers: object[];
   /** Whether some server runs it with none of Gatehouse's guards. */
   runsUnguarded: boolean;
+  /** Whether some library has bound it with guards switched off. */
+  ignoresGuards: boolean;
   /** The guards that Nest would not run on it, each with a fix. */
   readonly problems: string[];
 }
 
-/** A route, and what the boot knows about its protection. Only `policy` is used for each call. */
+/** A route, and what the boot knows about its protection. */
 export class RouteAnalysis {
   readonly route: Route;
   readonly policy: RoutePolicy;
@@ -45,7 +47,7 @@ export class RouteAnalysis {
       written.isPublic || settings.exempt.some((type) => route.handlerClass.instance instanceof type);
     this.guards = findGuards(written.guards, written.inForce, this.isPublic);
     this.hasOwnRules = isUnrecognised || written.inForce.length > 0 || requirements.length > 0;
-    this.droppedGuards = written.droppedGuards;
+    this.droppedGuards = targets.flatMap(({ droppedGuards = [] }) => droppedGuards);
     this.missingGuardProblem =
       this.isGuarded || written.problems.length ? undefined : this.missingGuard(written, settings);
 
@@ -132,7 +134,6 @@ interface Written {
   /** The Gatehouse guards that no `@Public()` switches off. */
   readonly inForce: unknown[];
   readonly requirements: Requirement[];
-  readonly droppedGuards: unknown[];
   readonly problems: string[];
   optional: boolean;
   isPublic: boolean;
@@ -147,14 +148,12 @@ function readTargets(targets: readonly DecoratedTarget[]): Written {
     guards: [],
     inForce: [],
     requirements: [],
-    droppedGuards: [],
     problems: [],
     optional: false,
     isPublic: false,
   };
   for (const target of targets) {
     written.guards = written.guards.length ? target.guards.concat(written.guards) : target.guards;
-    if (target.droppedGuards) written.droppedGuards.push(...target.droppedGuards);
     if (written.isPublic) continue;
     for (const guard of target.guards) if (definitionOf(guard)) written.inForce.push(guard);
     for (const { rule } of target.uses) {

@@ -2,7 +2,7 @@ import type { ExecutionContext } from '@nestjs/common';
 import { append } from '../kit/index.js';
 import type { Container } from '../nest/container.js';
 import { handlerClassOf, type HandlerClass, type NestModule } from '../nest/handler-classes.js';
-import { methodOf, recordCopies } from '../nest/handler-methods.js';
+import { methodOf, recordWrappers } from '../nest/handler-methods.js';
 import { guardsOn } from '../nest/metadata.js';
 import type { HandlerBinding } from '../patches/guard-list.patch.js';
 import { decoratorUseCount, requirementsIn, usesOn } from '../policy/decorator-uses.js';
@@ -23,7 +23,7 @@ export class RouteRegistry {
   /** One class may be registered in several modules, and as both a controller and a provider. */
   private readonly byPrototype = new Map<object, ClassRoutes[]>();
   /** The classes that are in Nest's container, unlike those that a library constructs by itself. */
-  private provided: ClassRoutes[] = [];
+  classes: readonly ClassRoutes[] = [];
   private providedPrototypes = new Set<object>();
   /** The entries of functions that are no method themselves, by the function and then by the class's prototype. */
   private readonly byCallback = new WeakMap<object, Map<object, RouteEntry>>();
@@ -45,10 +45,6 @@ export class RouteRegistry {
     this.phase = 'final';
   }
 
-  get classes(): readonly ClassRoutes[] {
-    return this.provided;
-  }
-
   /** Each place where the class of a prototype is registered. */
   registrationsOf(prototype: object): readonly ClassRoutes[] {
     return this.byPrototype.get(prototype) ?? [];
@@ -58,25 +54,27 @@ export class RouteRegistry {
   all(): RouteAnalysis[] {
     if (this.phase !== 'final') this.scan();
     const all: RouteAnalysis[] = [];
-    for (const { entries } of this.provided) for (const entry of entries) all.push(this.analysisOf(entry));
+    for (const { entries } of this.classes) for (const entry of entries) all.push(this.analysisOf(entry));
     return all;
   }
 
   /** Notes that a handler is being bound, and gives its entry. */
-  bind({ instance, callback, binder, name, module }: HandlerBinding): RouteEntry | undefined {
+  bind({ instance, callback, binder, name, module, ignoresGuards }: HandlerBinding): RouteEntry | undefined {
     if (binder === 'router' && this.phase === 'configuring')
       [this.phase, this.revision] = ['routing', undefined];
-    const owner = this.classOfInstance(instance, module);
-    if (!owner) return undefined;
+    const classRoutes = this.classOfInstance(instance, module);
+    if (!classRoutes) return undefined;
     const method =
-      binder === 'router' ? String(name) : methodOf(owner.handlerClass, callback, instance, name);
-    if (method !== undefined) recordCopies(owner.handlerClass, method, instance, callback);
-    const candidates = method === undefined ? owner.entries : owner.entriesOf(method);
+      binder === 'router' ? String(name) : methodOf(classRoutes.handlerClass, callback, instance, name);
+    if (method !== undefined) recordWrappers(classRoutes.handlerClass, method, instance, callback);
+    const candidates = method === undefined ? classRoutes.entries : classRoutes.entriesOf(method);
+    // Nest itself switches guards off only for field resolvers. Any other such binding is a library's.
+    const isOf = ({ transport }: TransportSetup, { route }: RouteEntry): boolean =>
+      route.transport === transport.name && (!ignoresGuards || route.kind === 'field');
     const setup = this.setups.find(
-      (one) =>
-        one.binder === binder && candidates.some(({ route }) => route.transport === one.transport.name),
+      (one) => one.binder === binder && candidates.some((entry) => isOf(one, entry)),
     );
-    return this.noteBound(owner.entryAt(setup?.transport.name ?? 'other', method), callback);
+    return this.noteBound(classRoutes.entryAt(setup?.transport.name ?? 'other', method), callback);
   }
 
   /** The entry for a context that did not come through a binding, as when a library calls guards by itself. */
@@ -84,12 +82,12 @@ export class RouteRegistry {
     const [prototype, callback] = [context.getClass<unknown>().prototype as object, context.getHandler()];
     const known = this.byCallback.get(callback)?.get(prototype);
     if (known) return known;
-    const owner = this.classOfInstance(Object.create(prototype) as object);
-    if (!owner) return undefined;
-    const method = methodOf(owner.handlerClass, callback);
-    const routes = owner.entriesOf(method).flatMap(({ route }) => (route.handler ? route : []));
+    const classRoutes = this.classOfInstance(Object.create(prototype) as object);
+    if (!classRoutes) return undefined;
+    const method = methodOf(classRoutes.handlerClass, callback);
+    const routes = classRoutes.entriesOf(method).flatMap(({ route }) => (route.handler ? route : []));
     const route = routes.find(({ transport }) => transport === context.getType()) ?? routes[0];
-    return this.noteBound(owner.entryAt(route?.transport ?? 'other', method), callback);
+    return this.noteBound(classRoutes.entryAt(route?.transport ?? 'other', method), callback);
   }
 
   analysisOf(entry: RouteEntry): RouteAnalysis {
@@ -108,7 +106,7 @@ export class RouteRegistry {
   }
 
   targetsOf(entry: RouteEntry): DecoratedTarget[] {
-    return entry.owner.targetsOf(entry, (prototype) => this.providedPrototypes.has(prototype));
+    return entry.classRoutes.targetsOf(entry, (prototype) => this.providedPrototypes.has(prototype));
   }
 
   setupOf(route: Route): TransportSetup {
@@ -146,7 +144,7 @@ export class RouteRegistry {
   }
 
   private noteBound(entry: RouteEntry, callback: object): RouteEntry {
-    entry.bound ??= { wrappers: [], runsUnguarded: false, problems: [] };
+    entry.bound ??= { wrappers: [], runsUnguarded: false, ignoresGuards: false, problems: [] };
     if (callback === entry.route.handler) return entry;
     const byPrototype = this.byCallback.get(callback) ?? new Map<object, RouteEntry>();
     this.byCallback.set(callback, byPrototype.set(entry.route.handlerClass.prototype, entry));
@@ -187,9 +185,9 @@ export class RouteRegistry {
   private scan(keepsControllers = false): void {
     this.revision = this.currentRevision;
     this.guardFinder = new GuardFinder(this.container, this.settings);
-    for (const owner of [...this.byPrototype.values()].flat())
-      if (!owner.handlerClass.provider) this.read(owner.handlerClass, owner);
-    this.provided = [...this.container.modules.values()].flatMap((module) =>
+    for (const classRoutes of [...this.byPrototype.values()].flat())
+      if (!classRoutes.handlerClass.provider) this.read(classRoutes.handlerClass, classRoutes);
+    this.classes = [...this.container.modules.values()].flatMap((module) =>
       [...module.controllers.values(), ...module.providers.values()].flatMap((provider) => {
         const instance: unknown = provider.isAlias ? undefined : provider.instance;
         if (typeof instance !== 'object' || instance === null) return [];
@@ -203,18 +201,18 @@ export class RouteRegistry {
         return handlerClass ? this.read(handlerClass, known) : [];
       }),
     );
-    this.providedPrototypes = new Set(this.provided.flatMap(({ handlerClass }) => handlerClass.prototypes));
+    this.providedPrototypes = new Set(this.classes.flatMap(({ handlerClass }) => handlerClass.prototypes));
   }
 
   /** Asks every transport for the routes of a class. */
   private read(handlerClass: HandlerClass, known?: ClassRoutes): ClassRoutes {
-    const owner = known ?? new ClassRoutes(handlerClass);
-    if (!known) append(this.byPrototype, handlerClass.prototype, owner);
-    owner.reset(
+    const classRoutes = known ?? new ClassRoutes(handlerClass);
+    if (!known) append(this.byPrototype, handlerClass.prototype, classRoutes);
+    classRoutes.reset(
       handlerClass,
       this.setups.flatMap((setup) => setup.routesOf(handlerClass, this.container, this.settings)),
     );
-    return owner;
+    return classRoutes;
   }
 }
 

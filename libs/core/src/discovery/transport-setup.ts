@@ -19,7 +19,7 @@ export interface Coverage {
   readonly warning?: string;
 }
 
-/** What the boot needs of one transport. The hooks are listed in the order in which they are called. */
+/** What the boot needs of one transport. From `prepare` on, the hooks are listed in the order in which they are called. */
 export interface TransportSetup {
   /** The part that runs for each call. */
   readonly transport: Transport;

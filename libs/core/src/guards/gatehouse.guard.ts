@@ -12,7 +12,8 @@ import { checkWithoutModule } from '../boot/gatehouse.boot.js';
 import { Refusal, type MaybePromise } from '../kit/index.js';
 import { Container } from '../nest/container.js';
 import { markWithThisCopy, twoNests } from '../nest/copies.js';
-import { IMPLICIT } from '../policy/guard-definition.js';
+import { guardsOn } from '../nest/metadata.js';
+import { authenticates, IMPLICIT } from '../policy/guard-definition.js';
 import { ONLY_ENFORCES } from '../policy/own-logic.js';
 import { RouteTag } from '../request/route-tag.js';
 import { httpError } from '../request/answers.js';
@@ -25,7 +26,7 @@ const REFLECTOR = Symbol('gatehouse.reflector');
 /** Its dependencies arrive as properties, so that a subclass is free to have a constructor of its own. */
 abstract class InjectedGuard implements OnModuleInit {
   // Optional, because another copy of Nest provides none of these classes, and its own error would not say why.
-  @Optional() @Inject(ModulesContainer) private readonly [MODULES]?: ModulesContainer;
+  @Optional() @Inject(ModulesContainer) protected readonly [MODULES]?: ModulesContainer;
   @Optional() @Inject(ApplicationConfig) private readonly [CONFIG]?: ApplicationConfig;
   @Optional() @Inject(HttpAdapterHost) private readonly [ADAPTER]?: HttpAdapterHost;
   /** Every copy of Nest provides this name, so it shows that the guard was not made with `new`. */
@@ -51,8 +52,7 @@ export class GatehouseGuard extends InjectedGuard implements CanActivate {
   canActivate(context: ExecutionContext): MaybePromise<boolean> {
     const route = RouteTag.of(context) ?? InjectedGuard.applicationOf(this);
     if (route) return route.enforce(context, this.constructor);
-    const message = `${this.constructor.name} belongs to no application. Inject it instead of making it with new, and import its module.`;
-    throw httpError(new Refusal('verifier_unavailable', { message }));
+    throw withoutApplication(this.constructor.name);
   }
 }
 Reflect.set(Reflect.get(GatehouseGuard.prototype, 'canActivate'), ONLY_ENFORCES, true);
@@ -66,6 +66,17 @@ export class RequirementGuard extends InjectedGuard implements CanActivate {
   static readonly [IMPLICIT] = true;
 
   canActivate(context: ExecutionContext): MaybePromise<boolean> {
-    return (RouteTag.of(context) ?? InjectedGuard.applicationOf(this))?.enforce(context) ?? true;
+    const route = RouteTag.of(context) ?? InjectedGuard.applicationOf(this);
+    if (route) return route.enforce(context);
+    // An application with no Gatehouse module starts only if a test has overridden the guards, which then decide alone.
+    if (this[MODULES]) return true;
+    // A library has made this guard with `new`. An authenticating guard beside it enforces the requirement too.
+    if ([context.getHandler(), context.getClass()].flatMap(guardsOn).some(authenticates)) return true;
+    throw withoutApplication('The guard of a requirement');
   }
+}
+
+function withoutApplication(guardName: string): Error {
+  const message = `${guardName} belongs to no application. Inject it instead of making it with new, and import its module.`;
+  return httpError(new Refusal('verifier_unavailable', { message }));
 }

@@ -2,8 +2,8 @@ import type { ExecutionContext } from '@nestjs/common';
 import { handlerClassOf, type HandlerClass } from './handler-classes.js';
 import { carriesMetadataOf } from './metadata.js';
 
-/** The method that each bound or wrapped copy stands for, by the copy and then by its class's prototype. */
-const copies = new WeakMap<object, Map<object, string>>();
+/** The method that each bound or wrapping function stands for, by that function and then by its class's prototype. */
+const wrappers = new WeakMap<object, Map<object, string>>();
 
 /** Which method a function is, though it may have been bound, wrapped or proxied. `givenName` is the binder's name for it. */
 export function methodOf(
@@ -18,29 +18,30 @@ export function methodOf(
     (_method, handler) => handler === callback,
     (method) => Reflect.getOwnPropertyDescriptor(instance, method)?.value === callback,
     (_method, handler) => carriesMetadataOf(handler, callback),
-    (method) => method === name,
-    (method) => method === givenName,
+    (method, handler) => method === givenName && Reflect.get(handler, 'name') === name,
   ];
   for (const test of tests) {
     const found = [...methods].filter(([method, handler]) => test(method, handler)).map(([method]) => method);
     if (found.length) return found.includes(name) ? name : found[0];
   }
-  return undefined;
+  // Only the two names are left. A wrapper may happen to be named like another method, so they must not disagree.
+  const named = [...methods.keys()].filter((method) => method === name || method === givenName);
+  return named.length === 1 ? named[0] : undefined;
 }
 
 /**
  * Records what the binding of a handler has shown, since an execution context gives only a function and a class. Guards
  * are given the binder's `callback`, and parameter decorators the instance's own function.
  */
-export function recordCopies(
+export function recordWrappers(
   { prototype, methods }: HandlerClass,
   method: string,
   instance: object,
   callback: object,
 ): void {
-  for (const copy of [callback, Reflect.getOwnPropertyDescriptor(instance, method)?.value as unknown]) {
-    if (typeof copy === 'function' && copy !== methods.get(method))
-      copies.set(copy, (copies.get(copy) ?? new Map<object, string>()).set(prototype, method));
+  for (const wrapper of [callback, Reflect.getOwnPropertyDescriptor(instance, method)?.value as unknown]) {
+    if (typeof wrapper === 'function' && wrapper !== methods.get(method))
+      wrappers.set(wrapper, (wrappers.get(wrapper) ?? new Map<object, string>()).set(prototype, method));
   }
 }
 
@@ -48,7 +49,7 @@ export function recordCopies(
 export function methodIn(context: ExecutionContext): string | undefined {
   const [prototype, callback] = [context.getClass<unknown>().prototype as object, context.getHandler()];
   if (Reflect.get(prototype, callback.name) === callback) return callback.name;
-  const recorded = copies.get(callback)?.get(prototype);
+  const recorded = wrappers.get(callback)?.get(prototype);
   if (recorded !== undefined) return recorded;
   const handlerClass = handlerClassOf(Object.create(prototype));
   return handlerClass && methodOf(handlerClass, callback);

@@ -22,6 +22,8 @@ export interface HandlerBinding {
   readonly module: NestModule | undefined;
   /** False on the gateways of Nest 11 and earlier, and in a hybrid application without `inheritAppConfig`. */
   readonly hasGlobalGuards: boolean;
+  /** Whether the binder has told Nest to run no guard, whatever the list holds. */
+  readonly ignoresGuards: boolean;
   /** The guards that Nest has found, in its order. */
   readonly guards: CanActivate[];
   /** What Nest would run for a guard written on this handler. Undefined for a class that Nest has not registered. */
@@ -64,6 +66,7 @@ function completeGuards(
     name: creation?.name,
     module: application.container.modules.get(moduleKey),
     hasGlobalGuards: creator.config === application.container.config,
+    ignoresGuards: creation?.ignoresGuards === true,
     guards,
     resolve: (guard) =>
       creator.createConcreteContext<unknown[], CanActivate[]>([guard], contextId, inquirerId)[0],

@@ -24,6 +24,8 @@ interface HandlerCreation {
   readonly name: unknown;
   /** The type of its execution contexts. Undefined where no guard may run before Nest's loop. */
   readonly contextType: string | undefined;
+  /** Set where the binder has told Nest to ignore the guards that it finds, as GraphQL does for most field resolvers. */
+  readonly ignoresGuards?: boolean;
   /** Set by `runBeforeLoop`. */
   earlyGuards?: CanActivate[];
 }
@@ -51,8 +53,8 @@ export function watchCoreHandlers(): void {
     contextType: 'http',
   }));
   watch(ExternalContextCreator.prototype, 'create', ([, , name, , , , , options, type = 'http']) => {
-    const runsGuards = options === undefined || Boolean((options as { guards?: unknown }).guards);
-    return { binder: 'external', name, contextType: runsGuards ? String(type) : undefined };
+    const ignoresGuards = options !== undefined && !(options as { guards?: unknown }).guards;
+    return { binder: 'external', name, contextType: String(type), ignoresGuards };
   });
 }
 

@@ -8,8 +8,11 @@ import { Patch } from './patch.js';
 
 const METHODS = ['useGlobalGuards', 'addGlobalGuard'];
 
-const patch: Patch = new Patch('notice a global guard that is added too late', ({ config }) =>
-  METHODS.every((method) => patch.isOn(config, method)),
+const patch: Patch = new Patch(
+  'notice a global guard that is added too late',
+  ({ config }) =>
+    patch.isOn(NestApplication.prototype, 'useGlobalGuards') &&
+    METHODS.every((method) => patch.isOn(config, method)),
 );
 
 /** From now on, shows `inspect` each global guard before it is added. `inspect` throws to refuse the guard. */

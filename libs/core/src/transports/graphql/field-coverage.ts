@@ -1,4 +1,3 @@
-import type { GraphQLSchema } from 'graphql';
 import { methodTargets, restricts } from '../../discovery/decorated-targets.js';
 import { guardNamesOf, type RouteAnalysis } from '../../discovery/route-analysis.js';
 import type { Coverage } from '../../discovery/transport-setup.js';
@@ -91,14 +90,10 @@ function exposedTypes({ schema, modules }: GraphqlEndpoint, routes: readonly Rou
     if (type.ofType) visit(type.ofType);
     if (type.ofType || type.name === undefined || found.has(type.name)) return;
     found.add(type.name);
-    for (const member of possibleTypes(schema, type)) visit(member);
+    for (const member of schema?.getPossibleTypes(type as never) ?? []) visit(member);
     for (const field of Object.values(type.getFields?.() ?? {}))
       if (!resolved.has(`${type.name}.${field.name}`)) visit(field.type);
   };
   for (const entity of entities) if (!referenced.has(entity.name)) visit(entity);
   return found;
-}
-
-function possibleTypes(schema: GraphQLSchema | undefined, type: TypeShape): readonly TypeShape[] {
-  return schema?.getPossibleTypes(type as never) ?? [];
 }

@@ -1,6 +1,7 @@
 import { SerializedGraph } from '@nestjs/core';
 import type { RouteAnalysis } from '../../discovery/route-analysis.js';
 import type { TransportSetup } from '../../discovery/transport-setup.js';
+import { append } from '../../kit/index.js';
 import type { Container } from '../../nest/container.js';
 import { graphqlEndpoints } from '../../nest/graphql-endpoints.js';
 import { resolverOn } from '../../nest/metadata.js';
@@ -50,9 +51,14 @@ function unrecognisedResolvers(routes: readonly RouteAnalysis[], container: Cont
   const served = [...(graph?.entrypoints?.values() ?? [])]
     .flat()
     .filter(({ type }) => type === 'graphql-entrypoint');
-  const found = new Set(graphqlEndpoints(container).length ? routes.map(({ route }) => route.method) : []);
-  return served.flatMap(({ className, methodName }) =>
-    found.has(String(methodName))
+  const found = new Map<unknown, (string | undefined)[]>();
+  for (const { route } of graphqlEndpoints(container).length ? routes : [])
+    append(found, route.handlerClass.prototype, route.method);
+  const instances = new Map(
+    container.providers().map(({ id, instance }) => [id, Object(instance) as object]),
+  );
+  return served.flatMap(({ classNodeId, className, methodName }) =>
+    found.get(Reflect.getPrototypeOf(instances.get(String(classNodeId)) ?? {}))?.includes(String(methodName))
       ? []
       : `${String(className)}.${String(methodName)}: Nest serves this resolver, but Gatehouse cannot tell what guards it. If it is added while the application starts, add it sooner. Otherwise upgrade nestjs-gatehouse.`,
   );

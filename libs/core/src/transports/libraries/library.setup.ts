@@ -41,12 +41,14 @@ export const librarySetup: TransportSetup = {
   },
 
   coverage: (_routes, _container, settings) => (analysis) => {
-    const { route, bound, hasOwnRules } = analysis;
+    const { route, hasOwnRules } = analysis;
+    const bound = analysis.bound?.ignoresGuards ? undefined : analysis.bound;
     if (isLibraryGuarded(route.handlerClass, settings))
       return { skipsGuards: bound ? bound.runsUnguarded : !hasOwnRules };
     if (bound)
       return bound.runsUnguarded ? { skipsGuards: true } : { warning: noCredentialWarning(analysis) };
-    const { isNested, fix = '' } = (route.handler && guardlessLibraryOf(route.handler)) ?? {};
+    const { isNested, fix = 'Check the caller in the method, or in a hook of the library.' } =
+      (route.handler && guardlessLibraryOf(route.handler)) ?? {};
     const fault = `its library runs no guard, so anyone who reaches it gets in. ${fix}`;
     return {
       skipsGuards: true,

@@ -1,4 +1,5 @@
-// Patches: `generateSchema` of each GraphQL driver that serves the issuer, and `resolve` of the issuer's own fields.
+// Patches: `generateSchema` of each GraphQL driver that serves the issuer, and `resolve` of the issuer's own fields. Meanwhile
+//   joining.ts and code-first.ts put the name of the user type into Nest's metadata.
 // Why: a module has no other way to add types to an application's schema, whether that comes from code or from SDL. And a
 //   global interceptor that was written for REST wraps GraphQL results too, which then fit no type.
 // If it fails: the issuer's operations would be missing from the schema. The self-test stops the boot.
