@@ -1,6 +1,6 @@
-import { Inject, Injectable, Module, Scope, UseGuards } from '@nestjs/common';
+import { Inject, Injectable, Module, Optional, Scope, UseGuards } from '@nestjs/common';
 import { APP_GUARD, REQUEST } from '@nestjs/core';
-import { AnyOf } from 'nestjs-gatehouse';
+import { AnyOf, Authenticator } from 'nestjs-gatehouse';
 import { BadgeGuard, controller, KeyGuard, start } from './schemes.js';
 
 /** A subclass of BadgeGuard from text, which the test's compiler leaves as it is. */
@@ -65,6 +65,39 @@ describe('AnyOf', () => {
         imports: [Elsewhere],
         onMethod: [UseGuards(memberOf('hidden', { hasField: false }))],
       });
+      expect([await who(), await who({ badge: 'ann' })]).toEqual(['401 missing_token', 'ann']);
+    });
+  });
+});
+
+describe.each([
+  ['AnyOf', (guard) => ({ onMethod: [UseGuards(AnyOf(guard, KeyGuard))] })],
+  ['Authenticator', (guard) => ({ configure: (app) => app.get(Authenticator).protect('/', { guard }) })],
+])('%s', (_name, using) => {
+  it('refuses a guard that gets a canActivate only where its optional dependency is provided', async () => {
+    @Injectable()
+    class Strict extends BadgeGuard {
+      constructor(@Optional() @Inject('strict') isStrict) {
+        super();
+        if (isStrict) this.canActivate = () => false;
+      }
+    }
+    const providers = [{ provide: 'strict', useValue: true }];
+    await expect(start({ ...using(Strict), providers })).rejects.toThrow('skip the canActivate of Strict');
+  });
+
+  describe.each(['onModuleInit', 'onApplicationBootstrap'])('with a guard that has %s', (hook) => {
+    it('refuses it if the hook assigns a canActivate', async () => {
+      const guard = subclass(`class V extends B{${hook}(){this.canActivate=()=>!1}}`);
+      await expect(start(using(guard))).rejects.toThrow(`skip the ${hook} of V`);
+      await expect(start({ ...using(guard), providers: [guard] })).rejects.toThrow(
+        'skip the canActivate of V',
+      );
+    });
+
+    it('takes it, once it is provided, if the hook does something else', async () => {
+      const guard = subclass(`class V extends B{${hook}(){this.isReady=!0}}`);
+      const { who } = await start({ ...using(guard), providers: [guard] });
       expect([await who(), await who({ badge: 'ann' })]).toEqual(['401 missing_token', 'ann']);
     });
   });

@@ -46,7 +46,7 @@ class Who {
   }
 }
 
-async function startWith(adapter) {
+async function startWith(adapter, guardedBy) {
   const setup = jest.fn((store, context) => store.set('fromSetup', requestOf(context).user?.name));
   const idGenerator = (context) => requestOf(context).headers['x-id'];
   const roles = { canActivate: (context) => requestOf(context).user?.name !== 'bob' };
@@ -57,39 +57,49 @@ async function startWith(adapter) {
   };
   const world = await startWorld({
     adapter,
-    options: { defaultGuard: JwtGuard },
+    options: guardedBy === 'defaultGuard' ? { defaultGuard: JwtGuard } : {},
     jwt: { loadUser },
     imports: [
       ClsModule.forRoot({ global: true, guard: { mount: true, generateId: true, idGenerator, setup } }),
       GraphQLModule.forRoot({ driver: ApolloDriver, typeDefs: 'type Query { who: String }' }),
     ],
     controllers: [Orders],
-    providers: [Who, { provide: APP_GUARD, useValue: roles }],
+    providers: [
+      Who,
+      ...(guardedBy === 'APP_GUARD' ? [{ provide: APP_GUARD, useClass: JwtGuard }] : []),
+      { provide: APP_GUARD, useValue: roles },
+    ],
   });
   const ask = async (path, id, sub, json?) =>
     world.send(path, { json, headers: { 'x-id': id }, token: sub && (await world.mint({ sub })) });
   return { ask, setup };
 }
 
-describe.each(ADAPTERS)(
-  'nestjs-cls as a guard, under defaultGuard with an async loadUser, on %s',
-  (adapter) => {
-    it('keeps one context for loadUser, its own setup and the handler of each request', async () => {
-      const { ask, setup } = await startWith(adapter);
-      const names = ['ann', 'cy', 'di', 'ed'];
-      const replies = await Promise.all(names.map((name, id) => ask('/', `r${id}`, name)));
-      expect(replies.map(({ body }) => body)).toEqual(
-        names.map((name, id) => `r${id} ${name}@r${id} ${name}`),
-      );
-      expect(setup).toHaveBeenCalledTimes(4);
-      expect((await ask('/graphql', 'g', 'ann', { query: '{ who }' })).body.data.who).toBe('g ann@g ann');
-    });
+describe.each(
+  ADAPTERS.flatMap((adapter) => [
+    [adapter, 'defaultGuard'],
+    [adapter, 'APP_GUARD'],
+  ]),
+)('nestjs-cls as a guard, with an async loadUser, on %s under %s', (adapter, guardedBy) => {
+  it('keeps one context for loadUser, its own setup and the handler of each request', async () => {
+    const { ask, setup } = await startWith(adapter, guardedBy);
+    const names = ['ann', 'cy', 'di', 'ed'];
+    const replies = await Promise.all(names.map((name, id) => ask('/', `r${id}`, name)));
+    expect(replies.map(({ body }) => body)).toEqual(names.map((name, id) => `r${id} ${name}@r${id} ${name}`));
+    expect(setup).toHaveBeenCalledTimes(4);
+    expect((await ask('/graphql', 'g', 'ann', { query: '{ who }' })).body.data.who).toBe('g ann@g ann');
+  });
 
-    it('gives a roles guard the user, and a public route and a refusal their context', async () => {
-      const { ask } = await startWith(adapter);
-      expect((await ask('/', 'r', 'bob')).status).toBe(403);
-      expect((await ask('/open', 'p')).body).toBe('p');
-      expect((await ask('/', 'refused')).body).toEqual({ id: 'refused' });
-    });
-  },
-);
+  it("does not carry one request's context into the next", async () => {
+    const { ask } = await startWith(adapter, guardedBy);
+    for (const name of ['ann', 'cy', 'di'])
+      expect((await ask('/', name, name)).body).toBe(`${name} ${name}@${name} ${name}`);
+  });
+
+  it('gives a roles guard the user, and a public route and a refusal their context', async () => {
+    const { ask } = await startWith(adapter, guardedBy);
+    expect((await ask('/', 'r', 'bob')).status).toBe(403);
+    expect((await ask('/open', 'p')).body).toBe('p');
+    expect((await ask('/', 'refused')).body).toEqual({ id: 'refused' });
+  });
+});

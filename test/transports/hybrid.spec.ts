@@ -73,6 +73,26 @@ it("refuses a microservice's own global guard once it listens", async () => {
   );
 });
 
+describe('a microservice that is connected after init()', () => {
+  it('is warned of if its own global guard comes too late', async () => {
+    const { app, connect, logs } = await createHybrid({});
+    await app.init();
+    await connect({}, new JwtGuard());
+    await app.startAllMicroservices();
+    expect(logs).toContainEqual(expect.stringContaining('so it skips JwtGuard and any message gets in'));
+  });
+
+  describeDeferred('with deferInitialization', () => {
+    it('is protected by that guard, with no warning', async () => {
+      const { app, connect, logs } = await createHybrid({});
+      await app.init();
+      const ask = await connect(DEFERRED, new JwtGuard());
+      await app.startAllMicroservices();
+      expect([[...logs], await ask()]).toEqual([[], [401, 'in', 'in']]);
+    });
+  });
+});
+
 describe.each([Scope.DEFAULT, Scope.REQUEST])('in scope %s', (scope) => {
   describeDeferred.each(
     [['startAllMicroservices', 'init'], ['init', 'startAllMicroservices'], ['startAllMicroservices']].map(

@@ -22,6 +22,8 @@ export class GatehouseApplication {
   readonly container: Container;
   readonly routes: RouteRegistry;
   readonly enforcer: Enforcer;
+  /** Run after every lifecycle hook. Each stops the boot by rejecting. */
+  readonly lastChecks: (() => Promise<void>)[] = [];
   private readonly adopted = new Set<object>();
 
   constructor(

@@ -11,6 +11,7 @@ import { BootCheck } from '../diagnostics/boot-check.js';
 import { refuseLateGlobalGuards, refuseLazyGuards } from '../diagnostics/late-guards.js';
 import { checkAnyOfMembers, checkOptionsScope, registeredClassesOf } from '../diagnostics/module-checks.js';
 import { testMetadataKeys, testPatches } from '../diagnostics/self-test.js';
+import type { RouteAnalysis } from '../discovery/route-analysis.js';
 import { RouteRegistry } from '../discovery/route-registry.js';
 import type { TransportSetup } from '../discovery/transport-setup.js';
 import { requirePeers, unique } from '../kit/index.js';
@@ -70,7 +71,7 @@ export class GatehouseBoot implements OnModuleInit, OnApplicationBootstrap, OnAp
   private async beforeListening({ config }: MessageServer, setup: TransportSetup): Promise<void> {
     if (config !== this.application.container.config) refuseLateGlobalGuards(config);
     await this.prepareGuards();
-    this.check.warnEarly(setup);
+    this.check.beforeListening(setup);
   }
 
   async onModuleInit(): Promise<void> {
@@ -87,7 +88,11 @@ export class GatehouseBoot implements OnModuleInit, OnApplicationBootstrap, OnAp
     for (const place of container.verifiers().flatMap(({ places = [] }) => places))
       runtime.addCredentialPlace(place);
     for (const [setup, own] of routes.byTransport(all)) setup.start?.(own, container, enforcer);
-    afterEveryHook(container, () => this.check.afterStart());
+    afterEveryHook(container, async () => {
+      await checkAnyOfMembers(this.guardsInUse(), container);
+      for (const check of this.application.lastChecks) await check();
+      this.check.afterStart();
+    });
   }
 
   async onApplicationBootstrap(): Promise<void> {
@@ -107,19 +112,25 @@ export class GatehouseBoot implements OnModuleInit, OnApplicationBootstrap, OnAp
   }
 
   /** Makes the default guard, lets guards made with `new` find the application, and inspects the members of each `AnyOf`. */
-  private async prepareGuards(all = this.application.routes.all()): Promise<void> {
+  private async prepareGuards(all?: RouteAnalysis[]): Promise<void> {
+    const guards = this.guardsInUse(all);
+    for (const guard of guards) this.application.adopt(guard);
+    await checkAnyOfMembers(guards, this.application.container);
+    await (this.guardsReady ??= this.defaultGuard.instantiate(this.moduleRef));
+  }
+
+  /** Every guard of a route or of the application, and every registered class, which may be a guard that is called by hand. */
+  private guardsInUse(all = this.application.routes.all()): unknown[] {
     const { container } = this.application;
     const onRoutes = unique(all.map(({ guards }) => guards)).flatMap(({ written, applied }) => [
       ...written,
       ...applied,
     ]);
-    const guards = unique([
+    return unique([
       ...onRoutes.map(({ declared }) => declared),
       ...container.config.getGlobalGuards(),
+      ...registeredClassesOf(container),
     ]);
-    for (const guard of guards) this.application.adopt(guard);
-    await checkAnyOfMembers([...guards, ...registeredClassesOf(container)], container);
-    await (this.guardsReady ??= this.defaultGuard.instantiate(this.moduleRef));
   }
 }
 

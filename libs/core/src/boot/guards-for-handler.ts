@@ -37,7 +37,7 @@ export function guardsForHandler(
   const hasGlobals =
     binding.hasGlobalGuards || found.some(authenticates) || routes.setupOf(entry.route).keepsGlobalGuards;
   if (!analysis.hasOwnRules && !(hasGlobals && guards.applied.length)) {
-    entry.bound.runsUnguarded = true;
+    entry.bound.runsUnguarded ||= !found.some(authenticates);
     // Nest still runs a guard that `@Public()` has switched off, and the guard needs the tag to find that out.
     return found.some(definitionOf) ? tagged(found) : found;
   }
@@ -48,8 +48,10 @@ export function guardsForHandler(
   // enforced separately. A guard that is written on the route itself is trusted to do that on purpose.
   if (!analysis.hasOwnGuard && (policy.requirements.length || policy.setupProblem))
     all.push(lost.enforcingGuard);
-  if (!guards.isUnderDefault) return tagged(all);
-  const first = guardsToRunFirst(all, guards.applied, [defaultGuard, lost.enforcingGuard]);
+  const first = guards.isUnderDefault
+    ? guardsToRunFirst(all, guards.applied, [defaultGuard, lost.enforcingGuard])
+    : guardsBeforeCls(all);
+  if (!first.length && !guards.isUnderDefault) return tagged(all);
   const rest = all.filter((guard) => !first.includes(guard));
   if (!rest.length) return tagged(first);
   return tagged(runBeforeLoop(tagged([...rest.flatMap(clsContextOf), ...first]), rest));
@@ -75,13 +77,22 @@ function guardsToRunFirst(
   return [...all.filter(isCounting), ...all.filter((guard) => !isCounting(guard) && isGatehouses(guard))];
 }
 
+/** The Gatehouse guards at the head of the list, if that of nestjs-cls follows. Its context would be lost after one that waits. */
+function guardsBeforeCls(all: readonly CanActivate[]): CanActivate[] {
+  const end = all.findIndex((guard) => !definitionOf(guard) && !(COUNTS_REFUSALS in guard));
+  return end > 0 && all.some(isClsGuard) ? all.slice(0, end) : [];
+}
+
+function isClsGuard(guard: CanActivate): boolean {
+  return injectedTokensOf(guard.constructor).includes('ClsGuardOptions');
+}
+
 /**
  * nestjs-cls's guard, cut down to entering its context and making its id, so that `loadUser` and exception filters have
  * those. The whole guard runs later, in the same context, so that its `setup` finds the user.
  */
 function clsContextOf(guard: CanActivate): CanActivate | [] {
-  const own: unknown =
-    injectedTokensOf(guard.constructor).includes('ClsGuardOptions') && Reflect.get(guard, 'options');
+  const own: unknown = isClsGuard(guard) && Reflect.get(guard, 'options');
   if (!isRecord(own)) return [];
   const options = { ...own, setup: undefined, initializePlugins: false, resolveProxyProviders: false };
   return Object.create(guard, { options: { value: options } }) as CanActivate;

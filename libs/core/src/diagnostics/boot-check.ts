@@ -50,9 +50,9 @@ export class BootCheck {
     this.warn(this.isScript(routes) ? routes.filter(isLibraryHandler) : routes, unenforced.warnings);
   }
 
-  /** For a transport that may begin to serve before the last check. */
-  warnEarly(transport: TransportSetup): void {
-    this.warn(this.covered().filter(({ setup }) => setup === transport));
+  /** For a transport whose servers may start before the last check, or be added after it. */
+  beforeListening(transport: TransportSetup): void {
+    this.warn(this.covered(this.registry.analyseAgain(transport)));
   }
 
   /**

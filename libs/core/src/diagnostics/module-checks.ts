@@ -2,7 +2,7 @@ import type { PolicySettings } from '../discovery/route-guards.js';
 import { bootError } from '../nest/boot-error.js';
 import type { Container } from '../nest/container.js';
 import { definitionOf, guardNameOf } from '../policy/guard-definition.js';
-import { inspectWithNest, ownLogicProblem } from '../policy/own-logic.js';
+import { problemIfUncalled } from '../policy/own-logic.js';
 import { GATEHOUSE_OPTIONS } from '../runtime/gatehouse.options.js';
 
 /** Every class that the application has registered with Nest: modules, controllers, providers and enhancers. */
@@ -31,12 +31,14 @@ export function checkOptionsScope(container: Container): void {
   );
 }
 
-/** `AnyOf` inspects its members when it is called, except for those whose constructors need Nest. This inspects the rest. */
+/** `AnyOf` inspects its members when it is called, as far as it can without Nest. This inspects them with Nest. */
 export async function checkAnyOfMembers(guards: readonly unknown[], container: Container): Promise<void> {
-  for (const guard of guards) {
-    for (const member of definitionOf(guard)?.members ?? []) {
-      const problem = ownLogicProblem(guardNameOf(guard), member, await inspectWithNest(member, container));
-      if (problem) throw bootError(problem);
-    }
+  // Each route may have an `AnyOf` class of its own, so each member is inspected once.
+  const users = new Map(
+    guards.flatMap((guard) => (definitionOf(guard)?.members ?? []).map((member) => [member, guard] as const)),
+  );
+  for (const [member, guard] of users) {
+    const problem = await problemIfUncalled(guardNameOf(guard), member, container);
+    if (problem) throw bootError(problem);
   }
 }

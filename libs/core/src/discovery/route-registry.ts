@@ -58,6 +58,14 @@ export class RouteRegistry {
     return all;
   }
 
+  /** One transport's routes, analysed with the guards of this moment. After `finalize` the policies in force do not change. */
+  analyseAgain(setup: TransportSetup): RouteAnalysis[] {
+    this.rescanIfChanged();
+    return this.classes.flatMap(({ entries }) =>
+      entries.filter(({ route }) => this.setupOf(route) === setup).map((entry) => this.analyse(entry)),
+    );
+  }
+
   /** Notes that a handler is being bound, and gives its entry. */
   bind({ instance, callback, binder, name, module, ignoresGuards }: HandlerBinding): RouteEntry | undefined {
     if (binder === 'router' && this.phase === 'configuring')

@@ -5,7 +5,7 @@ import type { Container } from '../nest/container.js';
 import { assertOneGatehouse } from '../nest/copies.js';
 import { handlerClassOf, type HandlerClass } from '../nest/handler-classes.js';
 import { authenticates, definitionOf } from '../policy/guard-definition.js';
-import { inspectWithNest, ownLogicProblem } from '../policy/own-logic.js';
+import { problemIfUncalled } from '../policy/own-logic.js';
 import { isScopeName, type Requirement } from '../policy/requirement.js';
 import type { RoutePolicy } from '../policy/route-policy.js';
 import type { Route } from '../policy/route.js';
@@ -81,8 +81,7 @@ export function authenticatorPolicy(
         ? undefined
         : "JwtGuard is not set up. Add JwtAuthModule.forRoot(...) to the root module's imports, or name another guard.",
     ];
-    for (const guard of uncalled)
-      all.push(ownLogicProblem('it', guard, await inspectWithNest(guard, container)));
+    for (const guard of uncalled) all.push(await problemIfUncalled('it', guard, container));
     const detail = all.filter(Boolean).join(' ');
     const route: Route = {
       transport: 'http',

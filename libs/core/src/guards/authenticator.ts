@@ -1,5 +1,5 @@
 import type { ServerResponse } from 'node:http';
-import { Injectable, type OnModuleInit } from '@nestjs/common';
+import { Injectable } from '@nestjs/common';
 import { GatehouseApplication } from '../boot/application.js';
 import { fail } from '../diagnostics/boot-check.js';
 import { messageOf, printable, unique, withMembersOf, type Principal, type Refusal } from '../kit/index.js';
@@ -37,12 +37,14 @@ interface PolicyCache {
  * app.get(Authenticator).protect('/queues', { roles: ['admin'] });
  */
 @Injectable()
-export class Authenticator implements OnModuleInit {
+export class Authenticator {
   private readonly policies: PolicyCache = { next: new WeakMap() };
   /** The policy of each middleware made so far, for the boot to check. Undefined once it has. */
   private unchecked: (() => Promise<RoutePolicy>)[] | undefined = [];
 
-  constructor(private readonly application: GatehouseApplication) {}
+  constructor(private readonly application: GatehouseApplication) {
+    application.lastChecks.push(() => this.checkPolicies());
+  }
 
   /**
    * Takes an Express, Fastify or Node request, and sets its `user` as a guard would. Rejects with a `Refusal`; one with
@@ -87,8 +89,7 @@ export class Authenticator implements OnModuleInit {
     );
   }
 
-  /** @internal */
-  async onModuleInit(): Promise<void> {
+  private async checkPolicies(): Promise<void> {
     const policies = await Promise.all((this.unchecked ?? []).map((policyOf) => policyOf()));
     this.unchecked = undefined;
     fail(

@@ -7,7 +7,7 @@ import {
   guardNameOf,
   type GuardDefinition,
 } from '../policy/guard-definition.js';
-import { hasOwnLogic, ownLogicProblem } from '../policy/own-logic.js';
+import { hasOwnLogic, skippedLogicProblem } from '../policy/own-logic.js';
 import { GatehouseGuard } from './gatehouse.guard.js';
 
 /** Says what a subclass of `GatehouseGuard` stands for. `name` is what reports and errors call it, even once minified. */
@@ -64,7 +64,7 @@ export function AnyOf(...guards: Type<GatehouseGuard>[]): Type<GatehouseGuard> {
 export function uncalledGuardsOf(usedBy: string, guards: readonly Type[]): Type[] {
   const all = guards.flatMap((guard) => [guard, ...(definitionOf(guard)?.members ?? [])]);
   const withLogic = all.find((guard) => hasOwnLogic(guard));
-  if (withLogic) throw new TypeError(ownLogicProblem(usedBy, withLogic, true));
+  if (withLogic) throw new TypeError(skippedLogicProblem(usedBy, withLogic));
   return all;
 }
 

@@ -14,7 +14,7 @@ import { Container } from '../nest/container.js';
 import { markWithThisCopy, twoNests } from '../nest/copies.js';
 import { guardsOn } from '../nest/metadata.js';
 import { authenticates, IMPLICIT } from '../policy/guard-definition.js';
-import { ONLY_ENFORCES } from '../policy/own-logic.js';
+import { BASE_METHOD } from '../policy/own-logic.js';
 import { RouteTag } from '../request/route-tag.js';
 import { httpError } from '../request/answers.js';
 
@@ -55,7 +55,8 @@ export class GatehouseGuard extends InjectedGuard implements CanActivate {
     throw withoutApplication(this.constructor.name);
   }
 }
-Reflect.set(Reflect.get(GatehouseGuard.prototype, 'canActivate'), ONLY_ENFORCES, true);
+for (const method of ['canActivate', 'onModuleInit'] as const)
+  Reflect.set(Reflect.get(GatehouseGuard.prototype, method), BASE_METHOD, true);
 
 /**
  * Added by each requirement. It brings the boot check into an application that imports no Gatehouse module, and it

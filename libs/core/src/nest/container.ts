@@ -1,4 +1,4 @@
-import { Scope, type InjectionToken } from '@nestjs/common';
+import { Scope, type InjectionToken, type Type } from '@nestjs/common';
 import type { AbstractHttpAdapter, ApplicationConfig, HttpAdapterHost, ModulesContainer } from '@nestjs/core';
 import { STATIC_CONTEXT } from '@nestjs/core/injector/constants.js';
 import { isRecord, unique, type Verifier } from '../kit/index.js';
@@ -77,6 +77,16 @@ export class Container {
       ({ providers }): unknown => providers.get(token)?.instance,
     );
     return unique(instances).filter((instance) => instance !== undefined && instance !== null);
+  }
+
+  /** The instances of exactly this class that Nest has made, as a provider or as a guard, for all requests. */
+  instancesOf(type: Type): object[] {
+    return [...this.modules.values()]
+      .flatMap(({ providers, injectables }) => [...providers.values(), ...injectables.values()])
+      .filter((provider) => provider.isDependencyTreeStatic() && !provider.isTransient)
+      .map(({ instance }): unknown => instance)
+      .filter(isRecord)
+      .filter((instance) => Reflect.getPrototypeOf(instance) === type.prototype);
   }
 
   /** Every provided verifier, even one whose guard only the application's own code calls. A provider may hold a list of them. */

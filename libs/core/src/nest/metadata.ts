@@ -59,6 +59,11 @@ export function hasConstructorParameters(type: { readonly length: number }): boo
   return type.length > 0 || Boolean(types?.length) || injectedTokensOf(type).length > 0;
 }
 
+/** Whether a class's constructor has an `@Optional()` parameter. */
+export function hasOptionalParameters(type: object): boolean {
+  return read('optional:paramtypes', type) !== undefined;
+}
+
 /** The names of the keys that the application and other libraries have put on a function or class. */
 export function foreignKeysOn(target: object): string[] {
   return keysOn(target)

@@ -14,7 +14,7 @@ const patch: Patch = new Patch('run its last check after every other hook', (con
   patch.isOn(waiting.get(container) ?? {}, 'onApplicationBootstrap'),
 );
 
-export function afterEveryHook(container: Container, work: () => void): void {
+export function afterEveryHook(container: Container, work: () => Promise<void>): void {
   const last = [...container.modules.values()]
     .filter(({ providers, metatype }) => providers.get(metatype)?.isDependencyTreeStatic())
     .sort((a, b) => b.distance - a.distance)
@@ -24,6 +24,6 @@ export function afterEveryHook(container: Container, work: () => void): void {
   last.onApplicationBootstrap ??= () => undefined;
   patch.wrap(last, 'onApplicationBootstrap', async (own) => {
     await own();
-    work();
+    await work();
   });
 }

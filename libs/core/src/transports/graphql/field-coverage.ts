@@ -57,7 +57,7 @@ function fixesFor(
   return [
     "Set `fieldResolverEnhancers: ['guards']` in GraphQLModule. Nest then runs every class and global guard for each field resolver of each row.",
     others.length > 0 &&
-      `That includes ${others.join(' and ')}, and a throttler would count every field: move such a guard from the class to its queries and mutations, or have it skip the fields, as @SkipThrottle() does.`,
+      `That includes ${others.join(' and ')}, and a throttler would count every field: write such a guard on the queries and mutations alone, or have it skip the fields. @SkipThrottle() does that, but a named throttler must be listed, as in @SkipThrottle({ user: true }).`,
     globals.length > 0 &&
       `${globals.join(' and ')} will then guard the fields under a public query too, unless they are @Public().`,
     `Or, if ${readers} may read it, ${hasRules ? "remove the method's own Gatehouse guards and decorators, and then " : ''}mark the field @Public().`,
