@@ -15,13 +15,15 @@ import { VerifierResult } from './verifier-result.js';
 
 /** One request or one connection, and all that has been established about it. */
 export class Call {
-  /** The decision at each route so far. Only a GraphQL request or a socket meets more than one route. */
-  readonly decisions = new Map<RoutePolicy, MaybePromise<Decision>>();
   /** The latest decision that let an authenticated caller in. */
   latestAdmission: Decision | undefined;
   /** What that decision put in `user`. The application may have replaced it since. */
   exposedUser: unknown;
   private results: VerifierResult[] = [];
+  private lastPolicy: RoutePolicy | undefined;
+  private lastDecision: MaybePromise<Decision> | undefined;
+  /** The decision at each route. Made only when a second route is met, as only GraphQL requests and sockets meet one. */
+  private decisions: Map<RoutePolicy, MaybePromise<Decision>> | undefined;
 
   constructor(
     public view: RequestView,
@@ -33,6 +35,18 @@ export class Call {
     return !this.results.length;
   }
 
+  decisionAt(policy: RoutePolicy): MaybePromise<Decision> | undefined {
+    return policy === this.lastPolicy ? this.lastDecision : this.decisions?.get(policy);
+  }
+
+  remember(policy: RoutePolicy, decision: MaybePromise<Decision>): void {
+    if (this.lastPolicy && this.lastDecision && this.lastPolicy !== policy)
+      this.decisions ??= new Map([[this.lastPolicy, this.lastDecision]]);
+    this.decisions?.set(policy, decision);
+    this.lastPolicy = policy;
+    this.lastDecision = decision;
+  }
+
   /** Asks a verifier, unless it has been asked about this call before. */
   verify(verifier: Verifier): VerifierResult {
     const known = this.results.find((result) => result.verifierOrCheck === verifier);
@@ -40,10 +54,14 @@ export class Call {
     const { verifierTimeoutMs, bodyTimeoutMs } = this.timeouts;
     const result = new VerifierResult(verifier);
     this.results.push(result);
-    return result.run(
-      () => verifier.verify(this.view, result),
-      verifierTimeoutMs + (verifier.wantsBody ? bodyTimeoutMs : 0),
-    );
+    // Not shared with `check` through a callback: that makes a refusal measurably slower.
+    try {
+      const timeoutMs = verifierTimeoutMs + (verifier.wantsBody ? bodyTimeoutMs : 0);
+      result.record(verifier.verify(this.view, result), timeoutMs);
+    } catch (error) {
+      result.reject(error);
+    }
+    return result;
   }
 
   /** Runs a check, unless it has judged the same caller of this call before. */
@@ -55,13 +73,18 @@ export class Call {
     if (known) return known;
     const result = new VerifierResult(check, checkedCaller);
     this.results.push(result);
-    return result.run(() => check.check(this.view, caller, result), this.timeouts.verifierTimeoutMs);
+    try {
+      result.record(check.check(this.view, caller, result), this.timeouts.verifierTimeoutMs);
+    } catch (error) {
+      result.reject(error);
+    }
+    return result;
   }
 
   /** For a request that was verified in Fastify's middleware, and that now has Fastify's own request object. */
   continueWith(view: RequestView): void {
     this.view = view;
-    this.decisions.clear();
+    this.lastPolicy = this.decisions = undefined;
   }
 
   /** For a connection, where a 503 must not be cached: its next message asks again. */
@@ -71,7 +94,7 @@ export class Call {
 
   /** The decision that let the caller in at a context's handler, where this call has passed several routes. */
   admissionAt(context: ExecutionContext): Decision | undefined {
-    if (this.decisions.size < 2) return undefined;
+    if (!this.decisions) return undefined;
     for (const [{ route }, decision] of this.decisions) {
       if (isContextOf(route, context) && !isPending(decision) && !decision.refusal) return decision;
     }

@@ -52,12 +52,12 @@ export class Enforcer {
    * once for each route, however many guards ask. A connection is verified once, but decided anew at each message.
    */
   decide(policy: RoutePolicy, call: Call, holder: object): MaybePromise<Decision> {
-    const known = call.decisions.get(policy);
+    const known = call.decisionAt(policy);
     if (known && !call.view.isConnection) return known;
     const deciding = call.view.isConnection ? this.decideOnConnection(policy, call) : decide(policy, call);
     if (!isPending(deciding)) return this.conclude(deciding, call, holder);
     const concluded = deciding.then((decision) => this.conclude(decision, call, holder));
-    if (!known) call.decisions.set(policy, concluded);
+    if (!known) call.remember(policy, concluded);
     return concluded;
   }
 
@@ -101,7 +101,7 @@ export class Enforcer {
     } catch (error) {
       decision.refuse(asRefusal(error));
     }
-    call.decisions.set(decision.policy, decision);
+    call.remember(decision.policy, decision);
     this.audit.record(decision);
     return decision;
   }

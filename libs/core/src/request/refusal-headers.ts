@@ -1,4 +1,4 @@
-import { requireSynchronous, unique, type Refusal, type Verifier } from '../kit/index.js';
+import { requireSynchronous, type Refusal, type Verifier } from '../kit/index.js';
 import { demandsOf } from '../policy/requirement.js';
 import type { Decision } from './decision.js';
 
@@ -19,8 +19,8 @@ export function refusalHeaders(
     }
   };
   const isChallenge = refusal.status === 401 || refusal.status === 403;
-  const challenges = unique(isChallenge ? challengers.map(challengeOf) : []).filter(
-    (text) => text !== undefined,
+  const challenges = (isChallenge ? challengers.map(challengeOf) : []).filter(
+    (text, index, all) => text !== undefined && all.indexOf(text) === index,
   );
   const headers: Record<string, string> = {};
   if (challenges.length) headers['WWW-Authenticate'] = challenges.join(', ');

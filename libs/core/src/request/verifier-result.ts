@@ -33,22 +33,16 @@ export class VerifierResult implements Findings {
     readonly checkedCaller?: unknown,
   ) {}
 
-  /** Records what `ask` returns or throws. Taking longer than `timeoutMs` is a failure. */
-  run(ask: () => unknown, timeoutMs: number): this {
-    try {
-      const answer = ask();
-      if (!isPending(answer)) this.accept(answer);
-      else {
-        const late = (): Error => new Error(`no answer in ${timeoutMs} ms, which \`verifierTimeoutMs\` sets`);
-        this.pending = withDeadline(answer, timeoutMs, late).then(
-          (value) => this.accept(value),
-          (error: unknown) => this.reject(error),
-        );
-      }
-    } catch (error) {
-      this.reject(error);
+  /** Records an answer, which may be a promise. One that takes longer than `timeoutMs` is a failure. */
+  record(answer: unknown, timeoutMs: number): void {
+    if (!isPending(answer)) this.accept(answer);
+    else {
+      const late = (): Error => new Error(`no answer in ${timeoutMs} ms, which \`verifierTimeoutMs\` sets`);
+      this.pending = withDeadline(answer, timeoutMs, late).then(
+        (value) => this.accept(value),
+        (error: unknown) => this.reject(error),
+      );
     }
-    return this;
   }
 
   private accept(answer: unknown): void {
@@ -59,7 +53,7 @@ export class VerifierResult implements Findings {
       this.reject(new TypeError('it must return undefined or a principal, as made by createPrincipal().'));
   }
 
-  private reject(error: unknown): void {
+  reject(error: unknown): void {
     this.pending = undefined;
     this.refusal = asRefusal(error, this.verifierOrCheck);
   }

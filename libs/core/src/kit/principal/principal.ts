@@ -30,14 +30,20 @@ export function createPrincipal(
   identity: Identity,
   claims: Readonly<Record<string, unknown>> = {},
 ): Principal {
-  const { tenantId, ['__proto__']: prototype, ...others } = claims;
-  const principal = others as Principal;
+  // Assigned, and not spread or destructured: V8 adds members to such a copy more slowly.
+  const principal = Object.assign({}, withoutReserved(claims)) as Principal;
   principal.sub = typeof identity.sub === 'string' ? identity.sub : subjectText(identity.sub);
   principal.scheme = identity.scheme;
   principal.scopes = identity.scopes ? [...identity.scopes] : [];
   principal.roles = identity.roles ? [...identity.roles] : [];
   if (identity.tenantId !== undefined) principal.tenantId = identity.tenantId;
   return principal;
+}
+
+function withoutReserved(claims: Readonly<Record<string, unknown>>): Readonly<Record<string, unknown>> {
+  if (!Object.hasOwn(claims, 'tenantId') && !Object.hasOwn(claims, '__proto__')) return claims;
+  const { tenantId, ['__proto__']: prototype, ...kept } = claims;
+  return kept;
 }
 
 /** An id as a database gives it: text, a whole number, or MongoDB's ObjectId or UUID. */
