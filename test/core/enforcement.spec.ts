@@ -445,7 +445,7 @@ describe.each(ADAPTERS)("a verifier's callback on %s", (adapter) => {
 });
 
 describe('what changes while the application starts', () => {
-  // Nest 10 calls this module's hook after Gatehouse's, when the plans are fixed.
+  // Nest 10 calls this module's hook after Gatehouse's, when the policies are final.
   (NEST_MAJOR > 10 ? it : it.skip)(
     'enforces a requirement that an earlier hook adds after Nest has bound the route',
     async () => {
