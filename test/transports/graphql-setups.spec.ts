@@ -1,5 +1,5 @@
 import { ApolloDriver } from '@nestjs/apollo';
-import { Catch, Module, UseGuards } from '@nestjs/common';
+import { Catch, Injectable, Module, Scope, UseGuards } from '@nestjs/common';
 import { SerializedGraph } from '@nestjs/core';
 import {
   Field,
@@ -147,6 +147,21 @@ it("does not take another class's method of the same name for such a resolver", 
   await expect(startGraphql(APOLLO, { configure, providers: [Known] })).rejects.toThrow(
     'Hidden.secrets: Nest serves this resolver',
   );
+});
+
+it.each([
+  ['an alias', Scope.DEFAULT, (useExisting) => [{ provide: 'alias', useExisting }]],
+  ['the scope TRANSIENT', Scope.TRANSIENT, () => []],
+])('finds a resolver that has %s', async (_name, scope, moreProviders) => {
+  @Resolver()
+  @Injectable({ scope })
+  class Reports {
+    @Query(() => String)
+    @UseGuards(JwtGuard)
+    report() {}
+  }
+  const started = await startGraphql(APOLLO, { providers: [Reports, ...moreProviders(Reports)] });
+  expect(accessOf(started, 'Query.report')).toBe('protected');
 });
 
 it('counts a reference resolver as a way in', async () => {

@@ -77,7 +77,10 @@ function guardsToRunFirst(
   return [...all.filter(isCounting), ...all.filter((guard) => !isCounting(guard) && isGatehouses(guard))];
 }
 
-/** The Gatehouse guards at the head of the list, if that of nestjs-cls follows. Its context would be lost after one that waits. */
+/**
+ * The Gatehouse guards at the head of the list, if nestjs-cls's guard comes later. They must run before Nest's loop,
+ * because the context of nestjs-cls does not reach the handler if an earlier guard in the loop has waited.
+ */
 function guardsBeforeCls(all: readonly CanActivate[]): CanActivate[] {
   const end = all.findIndex((guard) => !definitionOf(guard) && !(COUNTS_REFUSALS in guard));
   return end > 0 && all.some(isClsGuard) ? all.slice(0, end) : [];

@@ -33,11 +33,11 @@ export function checkOptionsScope(container: Container): void {
 
 /** `AnyOf` inspects its members when it is called, as far as it can without Nest. This inspects them with Nest. */
 export async function checkAnyOfMembers(guards: readonly unknown[], container: Container): Promise<void> {
-  // Each route may have an `AnyOf` class of its own, so each member is inspected once.
-  const users = new Map(
+  // Each route may have an `AnyOf` class of its own, and a member that they share is inspected only once.
+  const anyOfByMember = new Map(
     guards.flatMap((guard) => (definitionOf(guard)?.members ?? []).map((member) => [member, guard] as const)),
   );
-  for (const [member, guard] of users) {
+  for (const [member, guard] of anyOfByMember) {
     const problem = await problemIfUncalled(guardNameOf(guard), member, container);
     if (problem) throw bootError(problem);
   }

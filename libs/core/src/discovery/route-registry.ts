@@ -77,10 +77,10 @@ export class RouteRegistry {
     if (method !== undefined) recordWrappers(classRoutes.handlerClass, method, instance, callback);
     const candidates = method === undefined ? classRoutes.entries : classRoutes.entriesOf(method);
     // Nest itself switches guards off only for field resolvers. Any other such binding is a library's.
-    const isOf = ({ transport }: TransportSetup, { route }: RouteEntry): boolean =>
+    const serves = ({ transport }: TransportSetup, { route }: RouteEntry): boolean =>
       route.transport === transport.name && (!ignoresGuards || route.kind === 'field');
     const setup = this.setups.find(
-      (one) => one.binder === binder && candidates.some((entry) => isOf(one, entry)),
+      (one) => one.binder === binder && candidates.some((entry) => serves(one, entry)),
     );
     return this.noteBound(classRoutes.entryAt(setup?.transport.name ?? 'other', method), callback);
   }

@@ -20,7 +20,7 @@ interface TracedMethod {
 const START_HOOKS = ['onModuleInit', 'onApplicationBootstrap'];
 
 /** Whether a method is the one that `GatehouseGuard` has. */
-function isGatehouses(holder: object, name: string): boolean {
+function isBaseMethod(holder: object, name: string): boolean {
   let method = Reflect.get(holder, name) as TracedMethod | undefined;
   while (method && !method[BASE_METHOD]) method = method.__original ?? method.__sentry_original__;
   return method !== undefined;
@@ -35,7 +35,7 @@ const hasField = new WeakMap<object, boolean>();
  */
 export function hasOwnLogic(guard: unknown): boolean | undefined {
   const holder = (typeof guard === 'function' ? guard.prototype : guard) as object | undefined;
-  if (!holder || !isGatehouses(holder, 'canActivate')) return true;
+  if (!holder || !isBaseMethod(holder, 'canActivate')) return true;
   if (typeof guard !== 'function') return false;
   if (!hasField.has(guard) && !hasConstructorParameters(guard)) {
     try {
@@ -48,7 +48,7 @@ export function hasOwnLogic(guard: unknown): boolean | undefined {
 }
 
 /**
- * What is wrong with leaving a guard uncalled, going by the instances that Nest has made and by one that it makes for this.
+ * What is wrong with leaving a guard uncalled, going by Nest's own instances of it and by one that is constructed for this check.
  * `usedBy` is such as `AnyOf(A, B)`.
  */
 export async function problemIfUncalled(
@@ -63,7 +63,7 @@ export async function problemIfUncalled(
   if (hasOwnLogic(guard) === undefined)
     return `${usedBy} cannot construct ${name} to see whether it has a canActivate of its own. Provide the dependencies of ${name} in a module, or use the guard that it extends.`;
   // A hook could assign `canActivate`, and only Nest may call it.
-  const hook = START_HOOKS.find((hook) => hook in prototype && !isGatehouses(prototype, hook));
+  const hook = START_HOOKS.find((hook) => hook in prototype && !isBaseMethod(prototype, hook));
   return hook && !instances.length
     ? `${usedBy} would skip the ${hook} of ${name}. List ${name} in the providers of a module, or use the guard that it extends.`
     : undefined;

@@ -26,7 +26,7 @@ import type { OwnIssuer } from './own-issuer.js';
 
 const DAY_MS = 86_400_000;
 const CENTURY_MS = 100 * 366 * DAY_MS;
-const OWN_OPTIONS: readonly PerIssuerOption[] = [
+const PER_ISSUER_OPTIONS: readonly PerIssuerOption[] = [
   'preset',
   'issuer',
   'jwksUri',
@@ -69,13 +69,13 @@ export function resolveJwtOptions(options: JwtAuthOptions, fetch?: Fetch, name?:
     return fetch ? { ...settings, fetch } : settings;
   };
   const isSingle = !entries && (!resolveIssuer || 'issuer' in shared);
-  const misplaced = isSingle ? undefined : OWN_OPTIONS.find((option) => shared[option] !== undefined);
+  const misplaced = isSingle ? undefined : PER_ISSUER_OPTIONS.find((option) => shared[option] !== undefined);
   if (misplaced) {
     const home = entries ? '`issuers`' : 'what `resolveIssuer` returns';
     throw optionError(place, `\`${misplaced}\` belongs to one issuer. Move it into ${home}.`);
   }
   const defaults = Object.fromEntries(
-    Object.entries(shared).filter(([option]) => !OWN_OPTIONS.includes(option as PerIssuerOption)),
+    Object.entries(shared).filter(([option]) => !PER_ISSUER_OPTIONS.includes(option as PerIssuerOption)),
   ) as IssuerDefaults;
   const issuers = isSingle
     ? [toIssuerSettings(place, shared as TrustedIssuer)]

@@ -25,8 +25,8 @@ export interface BindingResult {
 }
 
 /**
- * Holds the nonces that have been used, revocations and token bindings. Each operation is atomic across instances, and throws if it
- * cannot be done. A full store refuses new entries; it never forgets a live one. `ttlMs` is a positive integer.
+ * Holds used nonces and signatures, revocations and token bindings. Each operation is atomic across instances, and throws
+ * if it cannot be done. A full store refuses new entries; it never forgets a live one. `ttlMs` is a positive integer.
  */
 export interface Store {
   /** Stores `key` if it is absent. True only for the call that stored it. */

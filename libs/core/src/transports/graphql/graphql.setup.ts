@@ -51,14 +51,15 @@ function unrecognisedResolvers(routes: readonly RouteAnalysis[], container: Cont
   const served = [...(graph?.entrypoints?.values() ?? [])]
     .flat()
     .filter(({ type }) => type === 'graphql-entrypoint');
-  const found = new Map<unknown, (string | undefined)[]>();
+  if (!served.length) return [];
+  const methodsByPrototype = new Map<unknown, (string | undefined)[]>();
   for (const { route } of graphqlEndpoints(container).length ? routes : [])
-    append(found, route.handlerClass.prototype, route.method);
-  const instances = new Map(
-    container.providers().map(({ id, instance }) => [id, Object(instance) as object]),
+    append(methodsByPrototype, route.handlerClass.prototype, route.method);
+  const prototypesById = new Map<unknown, unknown>(
+    container.providers().map(({ id, instance }) => [id, Object.getPrototypeOf(Object(instance))]),
   );
   return served.flatMap(({ classNodeId, className, methodName }) =>
-    found.get(Reflect.getPrototypeOf(instances.get(String(classNodeId)) ?? {}))?.includes(String(methodName))
+    methodsByPrototype.get(prototypesById.get(classNodeId))?.includes(String(methodName))
       ? []
       : `${String(className)}.${String(methodName)}: Nest serves this resolver, but Gatehouse cannot tell what guards it. If it is added while the application starts, add it sooner. Otherwise upgrade nestjs-gatehouse.`,
   );
